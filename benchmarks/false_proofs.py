@@ -18,8 +18,8 @@ from unittest.mock import patch
 from feederbench.method import Budget
 from feederbench.methods.exact.minlp import Minlp
 from feederbench.methods.exact.miqcp import Miqcp
-from feederbench.methods.exact.presolve import capped_schedule
-from feederbench.methods.exact.presolve.chains import search, step
+from feederbench.methods.prover.chains import search, step
+from feederbench.methods.prover.schedules import capped_schedule
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support.feeders import EXACT_CLASSES

@@ -75,7 +75,7 @@ def against_cplex() -> None:
         for load in LOADS:
             problem = feederbench.load_problem(case, load=load)
             # The paper's set-up has CPLEX's presolve, which our own runs do not trust.
-            with patch("feederbench.methods.exact.solve.adapters._CPLEX_PRESOLVE", 1):
+            with patch("feederbench.methods.exact.solvers.adapters._CPLEX_PRESOLVE", 1):
                 cplex_s, _, gap = timed(
                     problem, "miqcp_printed", solver="cplex", time_limit=CPLEX_CAP_S
                 )

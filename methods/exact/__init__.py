@@ -1,4 +1,4 @@
-"""Mathematical programmes: one file a method, named as on the command line.
+"""The paper's mathematics in Pyomo: one file a method, named as on the command line.
 
-Each layer imports only those after it: methods, base, pipeline, model and presolve, solve, bounds.
+Each layer imports only those after it: methods, base, pipeline, model, solvers, then `prover`.
 """

@@ -14,21 +14,22 @@ from feederbench.powerflow.topology import initial_topology
 from feederbench.problem import Generator, Problem, Solution
 
 from ..local.local_search import compile_search
-from .bounds.floor import floor_kw
-from .bounds.leaves import compile_leaves
-from .bounds.load_laws import is_linear, linear_law, quadratic_law
-from .bounds.proof import within_gap
-from .bounds.simplex import own_thread_pool
+from ..prover.chains.step import compile_chains, needs_chains
+from ..prover.clock import OutOfTime
+from ..prover.dispatch.leaves import compile_leaves
+from ..prover.floor import floor_kw
+from ..prover.load_laws import is_linear, linear_law, quadratic_law
+from ..prover.proof import within_gap
+from ..prover.schedules.whole_horizon import bound_horizon
+from ..prover.series_lines import merge_series_lines
+from ..prover.simplex import own_thread_pool
+from ..prover.siting.step import compile_siting
+from ..prover.warm_start import first_guess
 from .model.formulation import Formulation
 from .model.values import lowest_voltage_pu, read_plan, suggest
 from .pipeline import LARGE_MODEL_SIZE, MAX_MODEL_SIZE, Strategy, model_size, prove
-from .presolve.chains.step import compile_chains, needs_chains
-from .presolve.series_lines import merge_series_lines
-from .presolve.siting.step import compile_siting
-from .presolve.warm_start import first_guess
-from .presolve.whole_horizon import bound_horizon
-from .solve.adapters import require_solver, solve_with
-from .solve.outcome import Outcome, OutOfTime, Request
+from .solvers.adapters import require_solver, solve_with
+from .solvers.outcome import Outcome, Request
 
 _EXACT = "exact"
 

@@ -7,11 +7,11 @@ from feederbench.errors import InputError
 from feederbench.method import Answer, Budget
 from feederbench.problem import Problem
 
+from ..prover.load_laws import linear_law
+from ..prover.series_lines import merge_series_lines
 from .base import ApproximateMethod, checked_grid
-from .bounds.load_laws import linear_law
 from .model import balance, currents, dg, flows, switches
 from .model.formulation import Formulation, mean_loss
-from .presolve.series_lines import merge_series_lines
 
 
 def piecewise_linear(segments: int) -> Formulation:

@@ -6,11 +6,11 @@ from typing import ClassVar
 from feederbench.method import Answer, Budget
 from feederbench.problem import Problem
 
+from ..prover.steps import STEPS
 from .base import TrueFlowMethod, checked_grid
 from .miqcp import CONIC
 from .model import balance, currents
 from .pipeline import Strategy
-from .presolve.steps import STEPS
 
 NONCONVEX = replace(
     CONIC,

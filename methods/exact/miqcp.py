@@ -6,12 +6,12 @@ from feederbench.method import Answer, Budget
 from feederbench.powerflow.grid import Grid
 from feederbench.problem import Problem
 
+from ..prover.load_laws import linear_law
+from ..prover.steps import STEPS
 from .base import TrueFlowMethod, checked_grid
-from .bounds.load_laws import linear_law
 from .model import balance, currents, dg, flows, growth, switches
 from .model.formulation import Formulation, mean_loss
 from .pipeline import Strategy
-from .presolve.steps import STEPS
 
 CONIC = Formulation(
     per_topology=(switches.radial_switches, switches.connectivity),  # (72)-(76)

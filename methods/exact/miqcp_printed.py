@@ -6,8 +6,8 @@ from feederbench.method import Answer, Budget
 from feederbench.powerflow.grid import Grid
 from feederbench.problem import Problem
 
+from ..prover.load_laws import linear_law
 from .base import ApproximateMethod, checked_grid
-from .bounds.load_laws import linear_law
 from .model import dg, printed, switches
 from .model.formulation import Formulation, mean_loss
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from feederbench.method import Answer, Budget
 from feederbench.problem import Problem
 
+from ..prover.load_laws import linear_law
+from ..prover.series_lines import merge_series_lines
 from .base import ApproximateMethod, checked_grid
-from .bounds.load_laws import linear_law
 from .model import balance, currents, dg, flows, switches
 from .model.formulation import Formulation, mean_loss
-from .presolve.series_lines import merge_series_lines
 
 LOSSLESS = Formulation(
     per_topology=(switches.radial_switches, switches.connectivity),  # (72)-(76)

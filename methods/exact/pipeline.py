@@ -9,18 +9,19 @@ from feederbench.method import Budget
 from feederbench.powerflow.changes import beyond_reach
 from feederbench.powerflow.grid import Grid
 
-from .bounds.floor import floor_kw
-from .bounds.leaves import Leaves
-from .bounds.proof import Proof
+from ..prover.clock import OutOfTime
+from ..prover.dispatch.leaves import Leaves
+from ..prover.enumeration import can_probe
+from ..prover.floor import floor_kw
+from ..prover.proof import Proof
+from ..prover.schedules.by_period import prove_by_period
+from ..prover.schedules.capped_schedule import needs_tolls, prove_with_tolls
+from ..prover.steps import Step
+from ..prover.warm_start import first_answer
 from .model.formulation import Formulation
 from .model.values import alternatives, read_choices, read_plan
-from .presolve.by_period import prove_by_period
-from .presolve.capped_schedule import needs_tolls, prove_with_tolls
-from .presolve.probing import can_probe
-from .presolve.steps import Step
-from .presolve.warm_start import first_answer
-from .solve.adapters import solve_with
-from .solve.outcome import Leaf, OutOfTime, Request
+from .solvers.adapters import solve_with
+from .solvers.outcome import Leaf, Request
 
 # In lines times periods. Pyomo takes about a second for every 2,000.
 MAX_MODEL_SIZE = 60_000

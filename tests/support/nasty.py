@@ -8,7 +8,7 @@ from unittest.mock import patch
 import numpy as np
 
 from feederbench.method import Budget
-from feederbench.methods.exact.presolve import warm_start
+from feederbench.methods.prover import warm_start
 from feederbench.methods.search.exhaustive import Exhaustive
 from feederbench.powerflow.dispatch import NO_SITES, Dispatcher, make_plan, optimise_dispatch
 from feederbench.powerflow.evaluation import power_flow

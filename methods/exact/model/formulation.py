@@ -11,11 +11,11 @@ import pyomo.environ as pyo
 from feederbench.method import Budget
 from feederbench.powerflow.grid import Floats, Grid, one_period
 
-from ..bounds.arcs import Arcs, possible_arcs
-from ..bounds.incumbent import Incumbent
-from ..bounds.load_laws import Envelope, envelope
-from ..bounds.ranges import Bounds, flow_bounds
-from ..solve.outcome import stop_if_spent
+from ...prover.arcs import Arcs, possible_arcs
+from ...prover.clock import stop_if_spent
+from ...prover.incumbent import Incumbent
+from ...prover.load_laws import Envelope, envelope
+from ...prover.ranges import Bounds, flow_bounds
 
 
 @dataclass(frozen=True)

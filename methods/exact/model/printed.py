@@ -12,8 +12,8 @@ import pyomo.environ as pyo
 
 from feederbench.powerflow.grid import Floats, Grid
 
-from ..bounds.arcs import branch_sides
-from ..bounds.ranges import generation_limit
+from ...prover.arcs import branch_sides
+from ...prover.ranges import generation_limit
 from .balance import limit_supply
 from .currents import Cone, add_cones
 from .formulation import Period

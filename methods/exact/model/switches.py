@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 
 from feederbench.powerflow.grid import Bools, Grid
 
-from ..bounds.arcs import Arcs
+from ...prover.arcs import Arcs
 from .formulation import Period
 
 # A load below this, in p.u., is too small for a solver to notice that a loop lacks its supply.

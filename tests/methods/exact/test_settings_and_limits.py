@@ -5,8 +5,8 @@ from feederbench.method import Budget
 from feederbench.methods.exact.miqcp import Miqcp
 from feederbench.methods.exact.miqp import Miqp
 from feederbench.methods.exact.model.formulation import Formulation
-from feederbench.methods.exact.presolve import warm_start
-from feederbench.methods.exact.solve import adapters
+from feederbench.methods.exact.solvers import adapters
+from feederbench.methods.prover import warm_start
 from support.feeders import EXACT_CLASSES, random_problem
 
 METHODS = ["miqcp", "minlp", "miqp", "milp", "miqcp_printed"]

@@ -1,1 +1,0 @@
-"""What is known of the optimum without a model. Imports nothing else of the exact methods."""

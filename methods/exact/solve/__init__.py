@@ -1,1 +1,0 @@
-"""The tree search, its relaxation and the solver adapters. May import `bounds`."""

@@ -1,0 +1,1 @@
+"""Solver adapters, and outer approximation on HiGHS. It may import `prover`."""

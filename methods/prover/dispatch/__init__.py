@@ -1,0 +1,1 @@
+"""Bounds on one topology, whatever its units do. It imports only the shared proof."""

@@ -1,0 +1,1 @@
+"""Bounds over many periods. It imports `chains`, `dispatch` and the shared proof."""
