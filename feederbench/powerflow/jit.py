@@ -3,9 +3,12 @@
 import hashlib
 import inspect
 from collections.abc import Callable
+from numbers import Number
 from pathlib import Path
-from typing import Any
+from types import ModuleType
+from typing import Any, get_type_hints
 
+import numpy as np
 from numba import njit
 from numba.core import event
 from numba.extending import is_jitted
@@ -52,13 +55,37 @@ def subroutine(function: Callable[..., Any]) -> Any:
 
 
 def _fingerprint(function: Callable[..., Any]) -> str:
-    """A digest of the function's file and of the kernels that this file imports.
+    """A digest of the function's file, and of all that a kernel may take in from other files.
 
-    Numba's cache misses a change in a callee from another file. It names its entries after the
-    function, so a digest in that name makes it notice.
+    Numba's cache misses a change in another file. It names its entries after the function, so a
+    digest in that name makes it notice.
     """
     digest = hashlib.sha256(Path(inspect.getfile(function)).read_bytes())
-    for value in function.__globals__.values():
-        if is_jitted(value) and value.py_func.__module__ != function.__module__:
-            digest.update(value.py_func.__qualname__.encode())
+    for name, value in function.__globals__.items():
+        if not name.startswith("__") and (text := _as_compiled(value, function.__module__)):
+            digest.update(f"{name}={text}".encode())
     return digest.hexdigest()[:8]
+
+
+def _as_compiled(value: Any, module: str) -> str:
+    """What of a global ends up in machine code. The kernel's own file is digested apart."""
+    if is_jitted(value):
+        return "" if value.py_func.__module__ == module else value.py_func.__qualname__
+    if isinstance(value, type) and hasattr(value, "_fields"):
+        # A named tuple's fields are compiled to positions, as are those of the tuples in it.
+        hints = get_type_hints(value)
+        return repr([(name, _as_compiled(hints.get(name), module)) for name in value._fields])
+    if isinstance(value, tuple):
+        return repr([_as_compiled(part, module) for part in (type(value), *value)])
+    if isinstance(value, np.ndarray):
+        return repr((value.dtype, value.tolist()))
+    if isinstance(value, Number | str | np.dtype | np.generic):
+        return repr(value)
+    if isinstance(value, ModuleType) and _is_beside(value.__name__, module):
+        parts = [item for item in vars(value).items() if not isinstance(item[1], ModuleType)]
+        return repr([(k, _as_compiled(v, module)) for k, v in parts if not k.startswith("__")])
+    return ""
+
+
+def _is_beside(name: str, module: str) -> bool:
+    return name.partition(".")[0] == module.partition(".")[0]

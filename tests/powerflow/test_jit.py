@@ -2,21 +2,39 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 from feederbench.powerflow import jit
 
 HEADER = "from feederbench.powerflow.jit import kernel\n"
+TUPLES = (
+    "from typing import NamedTuple\n"
+    "class Inner(NamedTuple):\n {}\n"
+    "class Outer(NamedTuple):\n inner: Inner\n"
+    "DATA = lambda: Outer(Inner(a=1, b=22))\n"
+)
+# The caller's imports, its kernel's body, the other file, and two versions with their results.
+CHANGES = {
+    "callee": ("inner", "inner()", HEADER + "@kernel\ndef inner(): return {}\n", "1", "22", "22"),
+    "constant": ("LIMIT", "LIMIT", "LIMIT = {}\n", "1", "22", "22"),
+    "fields": ("Outer, DATA", "x.inner.a", TUPLES, "a: int; b: int", "b: int;  a: int", "1"),
+}
 
 
-def test_the_cache_notices_a_change_in_a_callee_from_another_file(tmp_path):
-    caller = "from callee import inner\n@kernel\ndef outer(): return inner()\nprint(outer())\n"
-    (tmp_path / "caller.py").write_text(HEADER + caller)
-    for value in ("1", "22"):
-        (tmp_path / "callee.py").write_text(f"{HEADER}@kernel\ndef inner(): return {value}\n")
-        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
-        command = [sys.executable, "caller.py"]
-        assert subprocess.check_output(command, cwd=tmp_path, env=environment).split() == [
-            value.encode()
-        ]
+@pytest.mark.parametrize("change", CHANGES)
+def test_the_cache_notices_a_change_in_another_file(tmp_path, change):
+    names, body, other, first, second, expected = CHANGES[change]
+    caller = f"from other import {names}\n@kernel\ndef outer(x): return {body}\n"
+    argument = "DATA()" if change == "fields" else "0"
+    (tmp_path / "caller.py").write_text(f"{HEADER}{caller}print(outer({argument}))\n")
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    environment.pop("NUMBA_CACHE_LOCATOR_CLASSES", None)
+    for version, result in (first, "1"), (second, expected):
+        (tmp_path / "other.py").write_text(other.format(version))
+        output = subprocess.check_output(
+            [sys.executable, "caller.py"], cwd=tmp_path, env=environment
+        )
+        assert output.decode().split() == [result]
     assert list(tmp_path.glob("cache/*/caller.outer*.nbi"))
 
 
