@@ -17,13 +17,13 @@ from ..local.local_search import compile_search
 from ..prover.chains.step import compile_chains, needs_chains
 from ..prover.clock import OutOfTime
 from ..prover.dispatch.leaves import compile_leaves
-from ..prover.floor import floor_kw
 from ..prover.load_laws import is_linear, linear_law, quadratic_law
 from ..prover.proof import within_gap
 from ..prover.schedules.whole_horizon import bound_horizon
 from ..prover.series_lines import merge_series_lines
 from ..prover.simplex import own_thread_pool
 from ..prover.siting.step import compile_siting
+from ..prover.supply_bound import supply_bound_kw
 from ..prover.warm_start import first_guess
 from .model.formulation import Formulation
 from .model.values import lowest_voltage_pu, read_plan, suggest
@@ -121,7 +121,7 @@ class ApproximateMethod(ExactMethod):
             )
 
     def quick_bound_kw(self, own: Grid, budget: Budget) -> float:
-        return floor_kw(own, budget.portion(0.2))
+        return supply_bound_kw(own, budget.portion(0.2))
 
     @own_thread_pool()
     def take_as_it_stands(
@@ -141,16 +141,16 @@ class ApproximateMethod(ExactMethod):
 
         if model_size(own) > MAX_MODEL_SIZE:
             raise Declined(f"{len(own.r):,} lines are too many for one model; use method=miqcp")
-        floor = self.quick_bound_kw(own, budget) if model_size(own) > LARGE_MODEL_SIZE else 0.0
+        lower = self.quick_bound_kw(own, budget) if model_size(own) > LARGE_MODEL_SIZE else 0.0
         start = first_guess(own, budget) if self.warm_start else None
         try:
             model = formulation.build(own, budget)
         except OutOfTime:
-            return _conclude(Outcome(bound_kw=floor), words, self.gap, progress, budget)
+            return _conclude(Outcome(bound_kw=lower), words, self.gap, progress, budget)
         if start is not None:
             suggest(model, own, start)
         outcome = solve_with(self.solver, model, Request(budget, self.gap, watch=watch))
-        outcome.bound_kw = max(outcome.bound_kw, floor)
+        outcome.bound_kw = max(outcome.bound_kw, lower)
         answer = _conclude(outcome, words, self.gap, progress, budget)
         if outcome.loss_kw == np.inf:
             return answer

@@ -11,12 +11,12 @@ from feederbench.powerflow.grid import Grid
 
 from ..prover.clock import OutOfTime
 from ..prover.dispatch.leaves import Leaves
-from ..prover.enumeration import can_probe
-from ..prover.floor import floor_kw
+from ..prover.enumeration import can_enumerate
 from ..prover.proof import Proof
 from ..prover.schedules.by_period import prove_by_period
 from ..prover.schedules.capped_schedule import needs_tolls, prove_with_tolls
 from ..prover.steps import Step
+from ..prover.supply_bound import supply_bound_kw
 from ..prover.warm_start import first_answer
 from .model.formulation import Formulation
 from .model.values import alternatives, read_choices, read_plan
@@ -57,7 +57,7 @@ def prove(grid: Grid, strategy: Strategy, gap: float, budget: Budget) -> Proof:
         prove_with_tolls(proof, starts, budget)
     elif grid.hourly and not grid.site_units:
         capped = grid.max_operations >= 0
-        whole_helps = capped and (_model_helps(grid, strategy) or can_probe(grid))
+        whole_helps = capped and (_model_helps(grid, strategy) or can_enumerate(grid))
         by_period(gap, budget.portion(0.4) if whole_helps else budget)
         if not capped:
             return proof
@@ -77,7 +77,7 @@ def _advance(strategy: Strategy, proof: Proof, budget: Budget) -> None:
         if not proof.settled and budget.remaining_s:
             step(proof, budget)
     if not proof.bound_kw and budget.remaining_s and model_size(proof.grid) > LARGE_MODEL_SIZE:
-        proof.raise_bound(floor_kw(proof.grid, budget.portion(0.2)))
+        proof.raise_bound(supply_bound_kw(proof.grid, budget.portion(0.2)))
     for formulation, solver in strategy.solvers if proof.model_follows else ():
         if not proof.settled and budget.remaining_s:
             _solve_model(proof, formulation, solver, budget)

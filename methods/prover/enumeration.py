@@ -1,4 +1,4 @@
-"""Fix switches before the model is built, by probing topologies against the incumbent.
+"""Fix switches before the model is built, by bounding each topology against the incumbent.
 
 A topology whose bound is above the incumbent's loss cannot be optimal. A line that is closed, or
 open, in all the others is then no decision any more.
@@ -30,7 +30,7 @@ _TRIED = 4  # of the topologies with the least bounds, as better incumbents
 _SAFETY = 1 + 1e-7
 
 
-def can_probe(grid: Grid) -> bool:
+def can_enumerate(grid: Grid) -> bool:
     """New units would leave the bounds too weak to be of use."""
     if grid.site_units:
         return False
@@ -42,16 +42,19 @@ def can_probe(grid: Grid) -> bool:
     return (0.1 if grid.hourly else -0.1) < count <= math.log10(limit)
 
 
-def probe_topologies(proof: Proof, budget: Budget) -> None:
+can_probe = can_enumerate  # the old name, until its last caller has moved
+
+
+def enumerate_topologies(proof: Proof, budget: Budget) -> None:
     """Fix more switches: once, or per period under a cap on operations."""
     grid, incumbent = proof.grid, proof.incumbent
-    if not can_probe(grid) or (grid.hourly and incumbent.plan is None):
+    if not can_enumerate(grid) or (grid.hourly and incumbent.plan is None):
         return
     try:
         kept, least = (_capped if grid.hourly else _static)(grid, incumbent, budget.portion(0.6))
     except OutOfTime:
         return
-    proof.raise_bound(least * grid.base_kva)
+    proof.raise_bound(least * grid.base_kva, "enumeration")
     if proof.settled:
         return
     slots = [
@@ -63,42 +66,42 @@ def probe_topologies(proof: Proof, budget: Budget) -> None:
 
 def _static(grid: Grid, incumbent: Incumbent, budget: Budget) -> tuple[list[Bools], float]:
     bound = DualBound(grid, incumbent.voltage)
-    kept, floors = [np.empty((0, len(grid.r)), dtype=bool)], [np.empty(0)]
+    kept, lowers = [np.empty((0, len(grid.r)), dtype=bool)], [np.empty(0)]
     for closed in topologies_within_cap(grid, _batch(grid)):
         stop_if_spent(budget)
         rough = bound(closed, incumbent.period_loss * _SAFETY**2) @ grid.weight
         closed = closed[rough <= incumbent.loss * _SAFETY]
         if len(closed):
-            floor = _close_bounds(grid, bound, closed) @ grid.weight
-            for row in np.argsort(floor)[:_TRIED]:
-                if floor[row] * _SAFETY < incumbent.loss:
+            lower = _close_bounds(grid, bound, closed) @ grid.weight
+            for row in np.argsort(lower)[:_TRIED]:
+                if lower[row] * _SAFETY < incumbent.loss:
                     incumbent.offer_switches(closed[row][None], NO_SITES)
             kept.append(closed)
-            floors.append(floor)
-    floor = np.concatenate(floors)
-    promising = (floor <= incumbent.loss * _SAFETY) & (floor < np.inf)
-    return [np.concatenate(kept)[promising]], floor.min(initial=np.inf)
+            lowers.append(lower)
+    lower = np.concatenate(lowers)
+    promising = (lower <= incumbent.loss * _SAFETY) & (lower < np.inf)
+    return [np.concatenate(kept)[promising]], lower.min(initial=np.inf)
 
 
 def _capped(grid: Grid, incumbent: Incumbent, budget: Budget) -> tuple[list[Bools], float]:
     """Keep a topology in a period if some schedule through it could beat the incumbent."""
     bound = DualBound(grid, incumbent.voltage)
     closed = np.concatenate(list(topologies_within_cap(grid)))
-    floor, step = np.empty((len(closed), len(grid.weight))), _batch(grid)
+    lower, step = np.empty((len(closed), len(grid.weight))), _batch(grid)
     for start in range(0, len(closed), step):
         stop_if_spent(budget)
-        floor[start : start + step] = bound(
+        lower[start : start + step] = bound(
             closed[start : start + step], 1.1 * incumbent.period_loss
         )
     hubs = exchange_hubs(closed)
 
     def least_through() -> Floats:
-        cost = floor.clip(min=0) * grid.weight
+        cost = lower.clip(min=0) * grid.weight
         return _least_through(cost, hubs, grid.max_operations // 2, budget)
 
     rows = (least_through() <= incumbent.loss * _SAFETY).any(axis=1)
-    floor[rows] = _close_bounds(grid, bound, closed[rows])
-    schedule = best_schedule(closed, floor.clip(min=0) * grid.weight, grid.max_operations, budget)
+    lower[rows] = _close_bounds(grid, bound, closed[rows])
+    schedule = best_schedule(closed, lower.clip(min=0) * grid.weight, grid.max_operations, budget)
     if schedule is not None:
         incumbent.offer_switches(closed[schedule], NO_SITES)
     least = least_through()
@@ -107,14 +110,14 @@ def _capped(grid: Grid, incumbent: Incumbent, budget: Budget) -> tuple[list[Bool
 
 def _close_bounds(grid: Grid, bound: DualBound, closed: Bools) -> Floats:
     """Bounds [B, T] taken as far as they go; inf where a topology surely breaks the limits."""
-    floor = bound(closed, np.full(len(grid.weight), np.inf))
+    lower = bound(closed, np.full(len(grid.weight), np.inf))
     if not len(grid.dg_bus):
         # With nothing to dispatch, the topology settles the power flow.
         no_bus, no_power = np.empty((len(closed), 0), int), np.empty((len(closed), 1, 0))
         for t in range(len(grid.weight)):
             scores = evaluate(one_period(grid, t), closed[:, None], no_bus, no_power, no_power)
-            floor[(scores.violation > VIOLATION_PU) & (scores.loss < np.inf), t] = np.inf
-    return floor
+            lower[(scores.violation > VIOLATION_PU) & (scores.loss < np.inf), t] = np.inf
+    return lower
 
 
 def _least_through(cost: Floats, hubs: np.ndarray, exchanges: int, budget: Budget) -> Floats:

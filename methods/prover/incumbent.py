@@ -21,12 +21,14 @@ def within_max_changes(grid: Grid, closed: Bools) -> Bools:
 class Incumbent:
     """Plans count only by their power flow under the grid's load law, never by a solver's word.
 
-    An open line adds its `toll[M]` to the loss. Only the tree on chains heeds tolls in its bounds.
+    An open line adds its `opening_cost[M]` to the loss: the Lagrange multiplier of a relaxed cap on
+    operations. Only the tree on chains heeds it in its bounds.
     """
 
-    def __init__(self, grid: Grid, budget: Budget, toll: Floats | None = None) -> None:
+    def __init__(self, grid: Grid, budget: Budget, opening_cost: Floats | None = None) -> None:
         self.grid, self._budget = grid, budget
-        self.toll = np.zeros(len(grid.r)) if toll is None else toll
+        self.opening_cost = np.zeros(len(grid.r)) if opening_cost is None else opening_cost
+        self.toll = self.opening_cost  # the old name, until its last caller has moved
         self.plan: Plan | None = None
         self.period_loss: Floats = np.full(len(grid.weight), np.inf)
         self.voltage: Floats = np.ones(grid.p.shape[:2])
@@ -52,7 +54,7 @@ class Incumbent:
         if self.grid.hourly and len(plan.closed) == 1:
             plan = plan._replace(closed=plan.closed.repeat(len(self.grid.weight), axis=0))
         flow = power_flow(self.grid, plan)
-        loss = flow.loss + ~plan.closed @ self.toll
+        loss = flow.loss + ~plan.closed @ self.opening_cost
         if flow.violation.max() <= VIOLATION_PU and loss @ self.grid.weight < self.loss:
             self.plan, self.period_loss, self.voltage = plan, loss, flow.voltage
             self.progress.append(Progress(self._budget.elapsed_s, self.loss_kw))

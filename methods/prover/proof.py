@@ -1,5 +1,7 @@
 """How far a proof has come: what presolve steps and the solver work on in turn."""
 
+from typing import Any
+
 import numpy as np
 
 from feederbench.method import Budget, Progress
@@ -15,6 +17,11 @@ def within_gap(loss_kw: float, bound_kw: float, gap: float) -> bool:
     return bound_kw >= loss_kw * (1 - gap) - 1e-7
 
 
+def trusted(bound: Any, otherwise: float = 0.0) -> Any:
+    """A computed bound where it is finite. Overflow and NaN must never prune or prove."""
+    return np.where(np.isfinite(bound), bound, otherwise)[()]
+
+
 class Proof:
     """The best true power flow under the grid's load law, a bound, and what is left to search.
 
@@ -22,13 +29,16 @@ class Proof:
     which switches are fixed, so today's switches and `max_changes` are those of `grid` alone.
     """
 
-    def __init__(self, grid: Grid, budget: Budget, gap: float, toll: Floats | None = None) -> None:
+    def __init__(
+        self, grid: Grid, budget: Budget, gap: float, opening_cost: Floats | None = None
+    ) -> None:
         self.grid, self.gap, self._budget = grid, gap, budget
-        self.incumbent = Incumbent(grid, budget, toll)
+        self.incumbent = Incumbent(grid, budget, opening_cost)
         self.slots = [grid] * (len(grid.weight) if grid.hourly else 1)
         self.nodes = 0
         self.model_follows = True  # else the steps are all there is, and may use all the time
         self.trouble = ""  # what kept a solver from finishing, other than the time
+        self.proved_by = ""  # what gave the bound
         self._bound_kw, self._dropped_kw, self._logged_s = 0.0, np.inf, 0.0
 
     @property
@@ -45,12 +55,20 @@ class Proof:
     def settled(self) -> bool:
         return within_gap(self.incumbent.loss_kw, self.bound_kw, self.gap)
 
-    def raise_bound(self, bound_kw: float) -> None:
-        """Take a bound that holds for all that is still in `slots`."""
+    def raise_bound(self, bound_kw: float, source: str = "") -> None:
+        """Take a bound that holds for all that is still in `slots`. `source` says what gave it."""
+        self._accept(bound_kw, source)
+
+    def rule_out(self, source: str) -> None:
+        """A search has ended, and no plan in `slots` holds the limits and beats the incumbent."""
+        self._accept(np.inf, source)
+
+    def _accept(self, bound_kw: float, source: str) -> None:
         bound_kw = float(min(bound_kw, self._dropped_kw))
         if not bound_kw > self._bound_kw:
             return
         self._bound_kw, now = bound_kw, self._budget.elapsed_s
+        self.proved_by = source or self.proved_by
         if self.bound_kw < np.inf:
             self._budget.report(Progress(now, None, None, self.bound_kw))
             if now > 1.2 * self._logged_s:

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from feederbench.method import Budget
 
 from .chains.step import search_chains
-from .enumeration import probe_topologies
+from .enumeration import enumerate_topologies
 from .proof import Proof
 from .siting.step import bound_sites
 
@@ -19,6 +19,6 @@ Step = Callable[[Proof, Budget], None]
 STEPS: tuple[Step, ...] = (
     # One line a step.
     search_chains,
-    probe_topologies,
+    enumerate_topologies,
     bound_sites,
 )

@@ -136,13 +136,13 @@ class DispatchBound:
             self._basis = highs.getBasis()
             if status == STATUS.kInfeasible:
                 ray = highs.getDualRay()[2]
-                if _priced(0 * low, ray, matrix, lower, upper, low, high) > 0:
+                if _lagrangian(0 * low, ray, matrix, lower, upper, low, high) > 0:
                     return np.inf, None
             if status != STATUS.kOptimal:
                 break
             solution = highs.getSolution()
-            prices, x = np.array(solution.row_dual), np.array(solution.col_value)
-            bound = max(bound, _priced(self._cost, prices, matrix, lower, upper, low, high))
+            duals, x = np.array(solution.row_dual), np.array(solution.col_value)
+            bound = max(bound, _lagrangian(self._cost, duals, matrix, lower, upper, low, high))
             p, q, current, voltage = x[self._cones]
             shortfall = (p * p + q * q) / voltage - current
             cut = shortfall > 2e-7
@@ -256,7 +256,7 @@ def _compressed(matrix: Any) -> tuple[Any, Any, Floats]:
     return matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32), matrix.data
 
 
-def _priced(
+def _lagrangian(
     cost: Floats, y: Floats, matrix: Any, lower: Floats, upper: Floats, low: Floats, high: Floats
 ) -> float:
     """The Lagrangian bound at the multipliers y. It holds for any y, so needs no exact solve."""

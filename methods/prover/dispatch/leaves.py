@@ -47,7 +47,7 @@ class Leaves:
         site_bus, weight = plain(site_bus, np.int64), self.grid.weight
         if grid.hourly and len(closed) == 1:
             closed = closed.repeat(len(weight), axis=0)
-        floor = self.period_kw = np.zeros(len(weight))
+        lower = self.period_kw = np.zeros(len(weight))
         solver = self._solver(0)
         if not self.incumbent.allows(closed) or not all(map(solver.is_radial, closed)):
             return np.inf
@@ -58,18 +58,18 @@ class Leaves:
         if len(grid.dg_bus) + len(site_bus):
             dual = self._dual(tuple(site_bus.tolist()), self.incumbent.loss)
             found = dual(closed, np.full(len(weight), np.inf)).clip(min=0) * grid.base_kva
-            floor[:] = found.diagonal() if len(closed) > 1 else found[0]
-            if floor @ weight >= enough():
-                return float(floor @ weight)
+            lower[:] = found.diagonal() if len(closed) > 1 else found[0]
+            if lower @ weight >= enough():
+                return float(lower @ weight)
         if sizes_tie_periods(grid, len(site_bus)) and len(weight) > MAX_TIED_PERIODS:
             self.incumbent.offer_switches(closed, site_bus)
-            return float(floor @ weight)
+            return float(lower @ weight)
 
         leaf = _Leaf(self._solver(len(site_bus)), closed, site_bus)
         leaf.offer()
         blocks = np.arange(len(weight)).reshape(len(leaf.program.start), -1)
         mass = weight[blocks].sum(axis=1)
-        bounds = (floor * weight)[blocks].sum(axis=1) / mass
+        bounds = (lower * weight)[blocks].sum(axis=1) / mass
         losses = np.array([leaf.loss_kw(periods) for periods in blocks])
         if not leaf.units:  # the power flow is the answer, unless it did not converge
             bounds = np.where(leaf.converged, losses, 0.0)
@@ -80,7 +80,7 @@ class Leaves:
             bounds[b] = leaf.bound(b, blocks[b], bounds[b], need, _SHORTFALL * self.gap, budget)
         leaf.offer()
         if len(blocks) == len(weight):
-            floor[:] = bounds
+            lower[:] = bounds
         return float(bounds @ mass)
 
     def _new_dual(self, sites: tuple[int, ...], _incumbent_loss: float) -> DualBound:

@@ -7,10 +7,10 @@ from feederbench import load_problem
 from feederbench.method import Budget
 from feederbench.methods.prover.arcs import possible_arcs
 from feederbench.methods.prover.dispatch.dual import DualBound
-from feederbench.methods.prover.floor import floor_kw
 from feederbench.methods.prover.load_laws import envelope, linear_law, quadratic_law
 from feederbench.methods.prover.ranges import flow_bounds
 from feederbench.methods.prover.series_lines import merge_series_lines
+from feederbench.methods.prover.supply_bound import supply_bound_kw
 from feederbench.powerflow.dispatch import optimise_dispatch
 from feederbench.powerflow.evaluation import power_flow
 from feederbench.powerflow.grid import build_grid
@@ -63,14 +63,14 @@ def test_the_dual_bound_is_below_each_topologys_loss(seed):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_the_floor_is_below_every_loss(seed):
+def test_the_supply_bound_is_below_every_loss(seed):
     grid = build_grid(nasty_problem(seed, ties=2))
-    floor = floor_kw(grid, Budget()) / grid.base_kva
-    assert all(floor <= loss for _, loss in feasible_plans(grid))
+    lower = supply_bound_kw(grid, Budget()) / grid.base_kva
+    assert all(lower <= loss for _, loss in feasible_plans(grid))
 
 
-def test_the_floor_is_near_the_loss_of_a_single_topology():
-    assert 160 < floor_kw(build_grid(load_problem(reconfigure=False)), Budget()) < 202.68
+def test_the_supply_bound_is_near_the_loss_of_a_single_topology():
+    assert 160 < supply_bound_kw(build_grid(load_problem(reconfigure=False)), Budget()) < 202.68
 
 
 @pytest.mark.parametrize("seed", [0, 2, 6, 8])
