@@ -5,6 +5,7 @@
 #   per_phase  the file holds single-phase powers and line-to-neutral voltages
 #   ratings    true where the file's ratings are real, not placeholders
 #   ties       further lines, normally open: [from bus, to bus, r in ohm, x in ohm]
+#   family     a name that papers give to several data sets, and so mix up
 #
 # An entry with `generated` has no file: it holds the arguments of readers/synthetic.py.
 
@@ -16,10 +17,17 @@ civanlar16:
 baranwu33:
   description: 33 buses, 5 ties, 12.66 kV (Baran and Wu, 1989)
   case: case33bw
+  family: 33-bus
+
+kashem33:
+  description: 33 buses, 5 ties, 12.66 kV; baranwu33 with another line 7 (Kashem et al., 2000)
+  case: case33mg
+  family: 33-bus
 
 baranwu69:
   description: 69 buses, 5 ties, 12.66 kV (Baran and Wu, 1989)
   case: case69
+  family: 69-bus
   ties:
     - [11, 43, 0.5, 0.5]
     - [13, 21, 0.5, 0.5]
@@ -27,9 +35,24 @@ baranwu69:
     - [50, 59, 2.0, 2.0]
     - [27, 65, 1.0, 1.0]
 
+savier69:
+  description: 69 buses, 5 ties, 12.66 kV; baranwu69 with other ties (Savier and Das, 2007)
+  case: case69
+  family: 69-bus
+  ties:
+    - [11, 43, 0.5, 0.5]
+    - [13, 21, 0.5, 0.5]
+    - [15, 46, 1.0, 0.5]
+    - [50, 59, 2.0, 1.0]
+    - [27, 65, 1.0, 0.5]
+
 das70:
   description: 70 buses, 8 ties, two substations, 11 kV (Das, 2006)
   case: case70da
+
+das85:
+  description: 85 buses, 0 ties, 11 kV (Das, Kothari and Kalam, 1995)
+  case: case85
 
 zhang118:
   description: 118 buses, 15 ties, 11 kV (Zhang, Fu and Zhang, 2007)
@@ -38,6 +61,10 @@ zhang118:
 mantovani136:
   description: 136 buses, 21 ties, 13.8 kV (Mantovani, Casari and Romero, 2000)
   case: case136ma
+
+khodr141:
+  description: 141 buses, 0 ties, part of Caracas at 12.47 kV (Khodr et al., 2008)
+  case: case141
 
 malmer533:
   description: 533 buses, 45 ties, a real Swedish grid at 135 and 12 kV (Malmer and Thorin, 2023)

@@ -22,6 +22,13 @@ def network_names() -> dict[str, str]:
     return {name: entry["description"] for name, entry in _index("feeders.yaml").items()}
 
 
+def siblings(name: str) -> list[str]:
+    """The other feeders that papers know by the same name as this one, such as "33-bus"."""
+    families = {other: entry.get("family") for other, entry in _index("feeders.yaml").items()}
+    family = families.pop(name, None)
+    return [other for other in families if family and families[other] == family]
+
+
 def profile_names() -> dict[str, str]:
     """The built-in profiles, each with a line of description."""
     return dict(_index("profiles.yaml"))

@@ -6,14 +6,18 @@ import pytest
 
 from feederbench.problem import Problem
 from feederbench.readers import input_files, read_network, read_profile
-from feederbench.readers.catalogue import network_names, profile_names
+from feederbench.readers.catalogue import network_names, profile_names, siblings
 from feederbench.verify import initial_check
 from support.tables import assert_refused
 
 INITIAL_KW = {
     "civanlar16": 511.44,
     "baranwu33": 202.68,
+    "kashem33": 210.998,
     "baranwu69": 224.99,
+    "savier69": 224.992,
+    "das85": 299.307,
+    "khodr141": 632.696,
     "das70": 341.43,
     "zhang118": 1298.09,
     "mantovani136": 320.36,
@@ -25,6 +29,8 @@ BEST_KNOWN = {
     "civanlar16": (466.13, "7 8 16"),
     "baranwu33": (139.55, "7 9 14 32 37"),
     "baranwu69": (99.62, "14 55 61 69 70"),
+    "kashem33": (139.551, "7 9 14 32 37"),
+    "savier69": (98.605, "14 55 61 69 70"),
     "das70": (301.65, "30 39 45 51 66 70 71 76"),
     "zhang118": (869.73, "23 26 34 39 42 51 58 71 74 95 97 109 122 129 130"),
     "mantovani136": (
@@ -52,6 +58,22 @@ def test_best_known_switches_hold_the_limits(name):
     verdict = initial_check(Problem(replace(network, branches=tuple(lines))))
     assert verdict.loss_kw == pytest.approx(loss_kw, abs=0.006)
     assert not verdict.violations
+
+
+@pytest.mark.parametrize(
+    ("one", "other", "lines"),
+    [("baranwu33", "kashem33", [7]), ("baranwu69", "savier69", [71, 72, 73])],
+)
+def test_siblings_differ_only_in_some_impedances(one, other, lines):
+    assert (siblings(one), siblings(other)) == ([other], [one])
+    first, second = read_network(one), read_network(other)
+    pairs = zip(first.branches, second.branches, strict=True)
+    assert [a.label for a, b in pairs if a != b] == lines
+    assert replace(second, name=one, branches=first.branches) == first
+
+
+def test_other_feeders_have_no_siblings():
+    assert siblings("das70") == siblings("my own.csv") == []
 
 
 def test_only_real_ratings_are_kept():
