@@ -2,6 +2,7 @@
 defaults:
   - feederbench_schema
   - load: own
+  - objective: loss
   - method: miqcp
   - _self_
   - case: null

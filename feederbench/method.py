@@ -7,10 +7,14 @@ from dataclasses import dataclass, field, replace
 from typing import ClassVar, NamedTuple
 
 from feederbench.problem import Problem, Solution
+from feederbench.problem.features import BASIC_FEATURES
 
 
 class Progress(NamedTuple):
-    """The best feasible loss and the bound that a method had at some moment."""
+    """The best feasible loss and the bound that a method had at some moment.
+
+    Under another objective, the two hold its value and its bound. The names are released.
+    """
 
     time_s: float
     loss_kw: float | None
@@ -69,6 +73,11 @@ class Answer:
     reason: str = ""
     details: Mapping[str, float | int | str] = field(default_factory=dict)
     notices: tuple[str, ...] = ()  # what holds, but the user should know; one line each
+    # The value and the bound of an objective other than loss. `lower_bound_kw` is for loss alone.
+    claimed_objective: float | None = None
+    objective_bound: float | None = None
+    proved_by: str = ""  # what gave the final bound
+    exact: bool = False  # the bound and the proof hold for the true problem, not only for a model
 
 
 class Method(ABC):
@@ -78,6 +87,8 @@ class Method(ABC):
     version: ClassVar[str] = "1"
     # Studies repeat a method per seed only if it is stochastic.
     stochastic: ClassVar[bool] = True
+    # It is given no problem with any other feature.
+    handles: ClassVar[frozenset[str]] = BASIC_FEATURES
 
     def prepare(self) -> None:  # noqa: B027 (optional for plugins)
         """Import and compile, off the clock. Raise InputError if something needed is missing."""

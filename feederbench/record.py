@@ -28,9 +28,15 @@ class Unit(_Part):
     q_kvar: list[float]
 
 
+class Bank(_Part):
+    bus: Label
+    size_kvar: float
+
+
 class Decisions(_Part):
     open_lines: list[list[Label]]  # one list, or one per period under hourly switching
     units: list[Unit] = []
+    capacitors: list[Bank] = []
     switch_operations: int = 0  # between periods; `Verdict.changes` counts from today
 
 
@@ -48,8 +54,12 @@ class Claim(_Part):
     loss_kw: float | None = None
     vmin_pu: float | None = None
     lower_bound_kw: float | None = None
-    gap: float | None = None  # (loss - bound) / loss
+    gap: float | None = None  # (value - bound) / |value|, of the objective
     proved: bool = False
+    objective_value: float | None = None
+    objective_bound: float | None = None
+    proved_by: str = ""
+    exact: bool = False  # the bound and the proof hold for the true problem
     details: dict[str, float | int | str] = {}
 
 
@@ -108,6 +118,7 @@ class Record(_Part):
     network: str
     load: str
     profile: str | None = None
+    objective: str = "loss"
     method: str
     method_version: str
     stochastic: bool

@@ -24,6 +24,9 @@ class Verdict:
     curtailed_kwh: float | None = None  # available DG energy that is left unused
     voltage_deviation_pu: float | None = None  # sum of |1 - V| over the buses, at its worst
     min_vsi: float | None = None  # the least voltage stability index of any branch and period
+    import_kw: float | None = None  # mean active power that the substations supply
+    voltage_deviation_squared: float | None = None  # sum of (1 - V)^2 over the buses, at its worst
+    objective_value: float | None = None  # in older records None, and the objective is the loss
 
     @property
     def passed(self) -> bool:

@@ -8,9 +8,18 @@ from feederbench.config.loads import apply_load
 from feederbench.config.schema import Config
 from feederbench.config.typed import convert
 from feederbench.errors import InputError
-from feederbench.problem import Generator, Limits, Network, Problem, Profile, Siting
+from feederbench.problem import (
+    Capacitors,
+    Generator,
+    Limits,
+    Network,
+    Objective,
+    Problem,
+    Profile,
+    Siting,
+)
 from feederbench.readers import read_network, read_profile
-from feederbench.readers.labels import bus_position
+from feederbench.readers.labels import as_labels, bus_position, line_positions
 from feederbench.readers.switching import apply_switchable
 
 T = TypeVar("T")
@@ -32,13 +41,10 @@ def profile_from(source: Any, read: Config | None = None) -> Profile:
 
 
 def build_problem(config: Config, network: Network, profile: Profile) -> Problem:
+    network = _open_today(network, config.get("normally_open"))
     network = apply_switchable(network, config.get("switchable", "own"), config["reconfigure"])
     network = _at_voltage(apply_load(network, config["load"]), config["substation_voltage"])
     generators = tuple(_generator(network, f"dg[{i}]", unit) for i, unit in enumerate(config["dg"]))
-    siting = _unit(config["siting"])
-    if siting["candidates"] is not None:
-        labels = siting["candidates"]
-        siting["candidates"] = tuple(bus_position(network, "siting.candidates", b) for b in labels)
     return Problem(
         network=network,
         generators=generators,
@@ -48,7 +54,9 @@ def build_problem(config: Config, network: Network, profile: Profile) -> Problem
         switching=config["switching"],
         max_switch_operations=config["max_switch_operations"],
         max_changes=config.get("max_changes"),
-        siting=Siting(**siting),
+        siting=Siting(**_at_positions(network, "siting", _unit(config["siting"]))),
+        capacitors=Capacitors(**_at_positions(network, "capacitors", config.get("capacitors", {}))),
+        objective=_objective(config.get("objective", {})),
         reconfigure=config["reconfigure"],
     )
 
@@ -78,6 +86,26 @@ def _as_tuples(profile: Profile) -> Profile:
 def _generator(network: Network, key: str, config: Config) -> Generator:
     unit: Config = _unit(config) | {"bus": bus_position(network, f"{key}.bus", config["bus"])}
     return Generator(**unit)
+
+
+def _at_positions(network: Network, key: str, config: Config) -> Config:
+    if config.get("candidates") is None:
+        return config
+    buses = (bus_position(network, f"{key}.candidates", bus) for bus in config["candidates"])
+    return config | {"candidates": tuple(buses)}
+
+
+def _objective(config: Config) -> Objective:
+    weights = convert("objective.weights", config.get("weights") or {}, dict[str, float])
+    return convert("objective", config | {"weights": tuple(weights.items())}, Objective)
+
+
+def _open_today(network: Network, labels: Any) -> Network:
+    if labels is None:
+        return network
+    opened = set(line_positions(network, "normally_open", as_labels("normally_open", labels)))
+    branches = (replace(b, normally_open=k in opened) for k, b in enumerate(network.branches))
+    return replace(network, branches=tuple(branches))
 
 
 def _unit(config: Config) -> Config:

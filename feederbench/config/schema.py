@@ -13,7 +13,8 @@ class GeneratorConfig:
     pf: float = 1.0
     dispatch: str = "optimal"
     profile: str | None = None
-    q_max_kvar: float = 1000.0
+    q_max_kvar: float | None = 1000.0
+    q_min_kvar: float = 0.0
 
 
 @dataclass
@@ -33,7 +34,19 @@ class SitingConfig:
     candidates: list[Any] | None = None
     dispatch: str = "optimal"
     profile: str | None = None
-    q_max_kvar: float = 1000.0
+    q_max_kvar: float | None = 1000.0
+    q_min_kvar: float = 0.0
+    step_kw: float | None = None
+
+
+@dataclass
+class CapacitorsConfig:
+    units: int = 0
+    max_kvar: float | None = None
+    total_kvar: float | None = None
+    candidates: list[Any] | None = None
+    step_kvar: float | None = None
+    law: str = "constant_kvar"
 
 
 @dataclass
@@ -52,12 +65,13 @@ class ReadConfig:
 
 @dataclass
 class RunConfig:
-    """The keys under `load` and `method` depend on the option chosen for each."""
+    """The keys under `load`, `objective` and `method` depend on the option chosen for each."""
 
     case: str | None = None
     network: str = "baranwu33"
     read: ReadConfig = field(default_factory=ReadConfig)
     switchable: Any = "own"  # own, all, or a list of labels
+    normally_open: Any = None  # the labels of today's open lines, if not the network's own
     dg: list[GeneratorConfig] = field(default_factory=list)
     load: Any = MISSING
     load_scale: float = 1.0
@@ -68,7 +82,9 @@ class RunConfig:
     max_switch_operations: int | None = None
     max_changes: int | None = None
     siting: SitingConfig = field(default_factory=SitingConfig)
+    capacitors: CapacitorsConfig = field(default_factory=CapacitorsConfig)
     reconfigure: bool = True
+    objective: Any = MISSING
 
     method: Any = MISSING
     representative_periods: int | None = None

@@ -86,13 +86,15 @@ def make_plan(grid: Grid, closed: Bools, site_bus: Ints, dg_p: Floats, dg_q: Flo
 def with_sites(grid: Grid, site_bus: Ints, site_size: Floats) -> Grid:
     """The grid once these new units are built, with no more to place."""
     available = grid.site_availability[:, None] * site_size
-    grid = grid._replace(site_units=0)
+    built = grid._replace(new_units=())
     if grid.site_fixed:
-        return with_injections(grid, site_bus, available, available * grid.site_tan)
-    return grid._replace(
+        return with_injections(built, site_bus, available, available * grid.site_tan)
+    return built._replace(
         dg_bus=np.concatenate([grid.dg_bus, site_bus]),
         dg_p_max=np.hstack([grid.dg_p_max, available]),
         dg_q_max=np.append(grid.dg_q_max, [grid.site_q_max] * len(site_bus)),
+        dg_q_min=np.append(grid.dg_q_min, np.zeros(len(site_bus))),
+        dg_reactive=np.append(grid.dg_reactive, np.zeros(len(site_bus), dtype=bool)),
         dg_tan=np.append(grid.dg_tan, [grid.site_tan] * len(site_bus)),
     )
 

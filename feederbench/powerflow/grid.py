@@ -1,4 +1,4 @@
-"""A Problem as per-unit arrays, in a form that Numba accepts."""
+"""A Problem as per-unit arrays."""
 
 import math
 from typing import Any, NamedTuple
@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from feederbench.problem import Branch, Problem
+from feederbench.problem import Branch, NewUnits, Problem
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -48,25 +48,42 @@ class Grid(NamedTuple):
 
     dg_bus: Ints  # [G]
     dg_p_max: Floats  # [T, G]
-    dg_q_max: Floats  # [G]
+    dg_q_max: Floats  # [G] finite
+    dg_q_min: Floats  # [G]
     dg_tan: Floats  # [G]
+    dg_reactive: Bools  # [G] P is `dg_p_max`, and only Q is a decision
 
-    site_units: int
-    site_candidates: Ints
-    site_p_max: float
-    site_total: float  # inf if uncapped
-    site_q_max: float  # inf under fixed dispatch
-    site_tan: float
-    site_fixed: bool
-    site_availability: Floats  # [T]
+    new_units: tuple[NewUnits, ...]  # the kinds that there are to place, if any
 
     hourly: bool  # False where only one topology is possible over the horizon
     max_operations: int  # negative if uncapped
     max_changes: int | None = None  # branches that may differ from `normally_closed`, in any period
+    features: frozenset[str] = frozenset()  # of the problem; a bound that lacks one stands aside
+
+    @property
+    def site_units(self) -> int:
+        """New units of all kinds."""
+        return sum(kind.units for kind in self.new_units)
+
+    @property
+    def _dg(self) -> NewUnits:
+        none = NewUnits("dg", 0, np.empty(0, int), 0, np.inf, 0, np.ones(len(self.weight)), 1, 0)
+        return next(
+            (k for k in self.new_units if k.kind == "dg"), none._replace(dispatch="optimal")
+        )
+
+    # For code that knows only new DG. Each goes with its last caller.
+    site_candidates = property(lambda self: self._dg.candidates)
+    site_p_max = property(lambda self: self._dg.size_max)
+    site_total = property(lambda self: self._dg.total)
+    site_q_max = property(lambda self: self._dg.q_max)
+    site_tan = property(lambda self: self._dg.q_share)
+    site_fixed = property(lambda self: self._dg.dispatch == "fixed")
+    site_availability = property(lambda self: self._dg.availability)
 
 
 def build_grid(problem: Problem) -> Grid:
-    network, siting = problem.network, problem.siting
+    network = problem.network
     branches = network.branches
     exponents, p_kw, q_kvar = _bus_demand(problem)
     base_kva = _power_base_kva(p_kw, q_kvar)
@@ -87,7 +104,7 @@ def build_grid(problem: Problem) -> Grid:
 
     is_substation = np.zeros(len(network.buses), dtype=bool)
     is_substation[[substation.bus for substation in network.substations]] = True
-    units = [unit for unit in problem.generators if unit.dispatch == "optimal"]
+    units = [unit for unit in problem.generators if unit.dispatch != "fixed"]
     available_kw = np.array([unit.p_max_kw * problem.availability(unit) for unit in units])
     hours = np.array(problem.profile.hours, dtype=float)
     pf, cap = problem.limits.substation_pf, problem.max_switch_operations
@@ -115,16 +132,19 @@ def build_grid(problem: Problem) -> Grid:
         q=q_kvar / base_kva,
         dg_bus=np.array([unit.bus for unit in units], dtype=np.int64),
         dg_p_max=np.ascontiguousarray(available_kw.reshape(-1, problem.periods).T / base_kva),
-        dg_q_max=np.array([unit.q_max_kvar for unit in units], dtype=float) / base_kva,
+        dg_q_max=np.array(
+            [
+                _q_cap(u.q_max_kvar, kw.max() * u.tan_phi)
+                for u, kw in zip(units, available_kw, strict=True)
+            ],
+            dtype=float,
+        )
+        / base_kva,
+        dg_q_min=np.array([unit.q_min_kvar for unit in units], dtype=float) / base_kva,
+        dg_reactive=np.array([unit.dispatch == "reactive" for unit in units], dtype=bool),
         dg_tan=np.array([unit.tan_phi for unit in units], dtype=float),
-        site_units=int(siting.units),
-        site_candidates=np.array(problem.site_candidates if siting.units else (), dtype=np.int64),
-        site_p_max=problem.site_p_max_kw / base_kva,
-        site_total=math.inf if siting.total_kw is None else siting.total_kw / base_kva,
-        site_q_max=math.inf if siting.dispatch == "fixed" else siting.q_max_kvar / base_kva,
-        site_tan=siting.tan_phi,
-        site_fixed=siting.dispatch == "fixed",
-        site_availability=problem.availability(siting),
+        new_units=tuple(_within_reach(kind).per_unit(base_kva) for kind in problem.new_units),
+        features=problem.features,
         hourly=bool(problem.switching == "hourly" and changes),
         max_operations=-1 if cap is None else int(cap),
         max_changes=None if problem.max_changes is None else int(problem.max_changes),
@@ -139,9 +159,19 @@ def one_period(grid: Grid, period: int) -> Grid:
         p=grid.p[rows],
         q=grid.q[rows],
         dg_p_max=grid.dg_p_max[rows],
-        site_availability=grid.site_availability[rows],
+        new_units=tuple(k._replace(availability=k.availability[rows]) for k in grid.new_units),
         hourly=False,
     )
+
+
+def _q_cap(cap: float, most: float) -> float:
+    """With no cap, the most that (71) allows stands in, so that bounds meet no infinity."""
+    return cap if cap < math.inf else most
+
+
+def _within_reach(kind: NewUnits) -> NewUnits:
+    most = kind.size_max * kind.availability.max() * kind.q_share
+    return kind if kind.dispatch == "fixed" else kind._replace(q_max=_q_cap(kind.q_max, most))
 
 
 def _power_base_kva(p_kw: Floats, q_kvar: Floats) -> float:

@@ -13,7 +13,7 @@ def select_periods(grid: Grid, periods: Ints, weight: Floats | None = None) -> G
         p=grid.p[periods],
         q=grid.q[periods],
         dg_p_max=grid.dg_p_max[periods],
-        site_availability=grid.site_availability[periods],
+        new_units=tuple(k._replace(availability=k.availability[periods]) for k in grid.new_units),
         hourly=False,
     )
 

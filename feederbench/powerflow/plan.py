@@ -16,6 +16,7 @@ class Plan(NamedTuple):
     site_size: Floats  # [S]
     dg_p: Floats  # [T, G + S]
     dg_q: Floats  # [T, G + S]
+    site_kind: Ints | None = None  # [S] positions in `Grid.new_units`; None if all are the first
 
 
 def to_solution(problem: Problem, grid: Grid, plan: Plan) -> Solution:
@@ -28,7 +29,7 @@ def to_solution(problem: Problem, grid: Grid, plan: Plan) -> Solution:
     p_kw, q_kvar = Solution(open_lines, sites=sites).dispatch(problem)
 
     given = len(problem.generators)
-    decided = [i for i, unit in enumerate(problem.generators) if unit.dispatch == "optimal"]
+    decided = [i for i, unit in enumerate(problem.generators) if unit.dispatch != "fixed"]
     columns = decided + list(range(given, given + len(sites)))
     sources = list(range(len(decided))) + [len(decided) + s for s in used]
     p_kw[:, columns] = plan.dg_p[:, sources] * grid.base_kva

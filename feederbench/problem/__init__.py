@@ -1,6 +1,6 @@
 """The data model: frozen, typed and free of I/O. May import only `errors`."""
 
-from feederbench.problem.generators import Generator, Siting
+from feederbench.problem.generators import Capacitors, Generator, NewUnits, Siting
 from feederbench.problem.limits import Limits
 from feederbench.problem.loads import LoadLaw, LoadShare
 from feederbench.problem.network import (
@@ -13,13 +13,17 @@ from feederbench.problem.network import (
     Shunt,
     Substation,
 )
+from feederbench.problem.objective import Figures, Objective
 from feederbench.problem.problem import Problem
 from feederbench.problem.profile import Profile
-from feederbench.problem.solution import Site, Solution
+from feederbench.problem.solution import Bank, Site, Solution
 
 __all__ = [
+    "Bank",
     "Branch",
     "Bus",
+    "Capacitors",
+    "Figures",
     "Generator",
     "Injection",
     "Label",
@@ -28,6 +32,8 @@ __all__ = [
     "LoadLaw",
     "LoadShare",
     "Network",
+    "NewUnits",
+    "Objective",
     "Problem",
     "Profile",
     "Shunt",

@@ -27,6 +27,8 @@ class Bus:
 class Substation:
     bus: int
     voltage_pu: float = 1.0
+    # Angles matter only while a loop is closed, so they are no part of a problem's identity.
+    angle_degree: float = field(default=0.0, compare=False, repr=False)
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,7 @@ class Branch:
     kind: Literal["line", "transformer"] = "line"
     # `max_a` as a percentage of the rating, where the network sets a loading limit of its own.
     allowed_percent: float = field(default=100.0, compare=False, repr=False)
+    shift_degree: float = field(default=0.0, compare=False, repr=False)  # by which the to end lags
 
 
 @dataclass(frozen=True)

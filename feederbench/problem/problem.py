@@ -1,5 +1,6 @@
 """What a method is asked to solve."""
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -7,12 +8,15 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from feederbench.problem.generators import Capability, Generator, Siting
+from feederbench.problem.features import features_of
+from feederbench.problem.generators import Capability, Capacitors, Generator, NewUnits, Siting
 from feederbench.problem.limits import DEFAULT_VMAX_PU, DEFAULT_VMIN_PU, Limits
 from feederbench.problem.network import Network
+from feederbench.problem.objective import Objective
 from feederbench.problem.profile import Profile
 from feederbench.problem.validation import (
     at_least_zero,
+    validate_capacitors,
     validate_generators,
     validate_limits,
     validate_profile,
@@ -36,7 +40,7 @@ class Demand(NamedTuple):
 
 @dataclass(frozen=True)
 class Problem:
-    """Minimise the energy lost in all branches, over radial topologies, DG output and sites."""
+    """Minimise the objective over radial topologies, DG output, and new DG and banks."""
 
     network: Network
     generators: tuple[Generator, ...] = ()
@@ -48,6 +52,8 @@ class Problem:
     siting: Siting = Siting()
     reconfigure: bool = True
     max_changes: int | None = None  # lines that may differ from today's state, in any period
+    objective: Objective = Objective()
+    capacitors: Capacitors = Capacitors()
 
     def __post_init__(self) -> None:
         at_least_zero("load_scale", self.load_scale)
@@ -57,6 +63,7 @@ class Problem:
         validate_switching(self.switching, self.max_switch_operations, self.max_changes)
         validate_generators(self.generators, self.network, self.profile)
         validate_siting(self.siting, self.site_candidates, self.network, self.profile)
+        validate_capacitors(self.capacitors, self._buses(self.capacitors.candidates), self.network)
 
     def __repr__(self) -> str:
         parts = {
@@ -64,6 +71,8 @@ class Problem:
             f"load x {self.load_scale:g}": self.load_scale != 1,
             f"{len(self.generators)} DG unit(s)": self.generators,
             f"{self.siting.units} to site": self.siting.units,
+            f"{self.capacitors.units} bank(s) to site": self.capacitors.units,
+            f"objective {self.objective.name}": self.objective.name != "loss",
             f"{self.periods} periods, {self.switching} switching": self.periods > 1,
             f"at most {self.max_changes} changes": self.max_changes is not None,
             "switches kept": not self.reconfigure,
@@ -73,6 +82,11 @@ class Problem:
     @property
     def periods(self) -> int:
         return len(self.profile)
+
+    @cached_property
+    def features(self) -> frozenset[str]:
+        """What it uses beyond the plainest case; see `features.py`."""
+        return features_of(self)
 
     @cached_property
     def demand(self) -> Demand:
@@ -115,13 +129,63 @@ class Problem:
     @cached_property
     def site_candidates(self) -> tuple[int, ...]:
         """Where a new unit may go: unless listed, any bus but a substation."""
-        if self.siting.candidates is not None:
-            return self.siting.candidates
+        return self._buses(self.siting.candidates)
+
+    def _buses(self, candidates: tuple[int, ...] | None) -> tuple[int, ...]:
+        if candidates is not None:
+            return candidates
         substations = {substation.bus for substation in self.network.substations}
         return tuple(i for i in range(len(self.network.buses)) if i not in substations)
 
     @cached_property
     def site_p_max_kw(self) -> float:
         """The largest new unit: unless capped, one the size of the feeder's peak demand."""
-        caps = [cap for cap in (self.siting.p_max_kw, self.siting.total_kw) if cap is not None]
-        return min(caps, default=float(self.demand.p_kw.clip(min=0).sum(axis=1).max()))
+        siting = self.siting
+        return _largest(siting.p_max_kw, siting.total_kw, siting.step_kw, self.demand.p_kw)
+
+    @cached_property
+    def new_units(self) -> tuple[NewUnits, ...]:
+        """The kinds of unit that there are to place: DG, then banks."""
+        dg, banks, kinds = self.siting, self.capacitors, []
+        if dg.units:
+            free = dg.dispatch != "fixed"
+            kind = NewUnits(
+                kind="dg",
+                units=int(dg.units),
+                candidates=np.array(self.site_candidates, dtype=np.int64),
+                size_max=self.site_p_max_kw,
+                total=math.inf if dg.total_kw is None else dg.total_kw,
+                step=dg.step_kw or 0.0,
+                availability=self.availability(dg),
+                p_share=1.0,
+                q_share=dg.tan_phi,
+                dispatch=dg.dispatch,
+                q_min=dg.q_min_kvar if free else 0.0,
+                q_max=dg.q_max_kvar if free else math.inf,
+            )
+            kinds.append(kind)
+        if banks.units:
+            caps = banks.max_kvar, banks.total_kvar, banks.step_kvar
+            kind = NewUnits(
+                kind="capacitor",
+                units=int(banks.units),
+                candidates=np.array(self._buses(banks.candidates), dtype=np.int64),
+                size_max=_largest(*caps, self.demand.q_kvar),
+                total=math.inf if banks.total_kvar is None else banks.total_kvar,
+                step=banks.step_kvar or 0.0,
+                availability=np.ones(self.periods),
+                p_share=0.0,
+                q_share=1.0,
+                exponent=2.0 * (banks.law == "impedance"),
+            )
+            kinds.append(kind)
+        return tuple(kinds)
+
+
+def _largest(each: float | None, total: float | None, step: float | None, demand: Floats) -> float:
+    """The lesser cap or, with none, the peak of the demand [periods, terms]; in whole steps."""
+    caps = [cap for cap in (each, total) if cap is not None]
+    if caps:
+        return math.floor(min(caps) / step + 1e-9) * step if step else min(caps)
+    peak = float(demand.clip(min=0).sum(axis=1).max())
+    return math.ceil(peak / step) * step if step else peak

@@ -17,6 +17,12 @@ class Site:
 
 
 @dataclass(frozen=True)
+class Bank:
+    bus: int
+    size_kvar: float
+
+
+@dataclass(frozen=True)
 class Solution:
     """Branches and buses are given by position in the network.
 
@@ -29,6 +35,7 @@ class Solution:
     dg_p_kw: Table | None = None
     dg_q_kvar: Table | None = None
     sites: tuple[Site, ...] = ()
+    capacitors: tuple[Bank, ...] = ()
 
     def open_in(self, period: int) -> tuple[int, ...]:
         return self.open_lines[period if len(self.open_lines) > 1 else 0]
@@ -43,6 +50,12 @@ class Solution:
         """Lines whose state differs from today's; the most in any period."""
         today = set(problem.network.normally_open)
         return max(len(today.symmetric_difference(lines)) for lines in self.open_lines)
+
+    def built(self, kind: str) -> list[tuple[int, float]]:
+        """(bus, size) of each new unit of one of the kinds in `Problem.new_units`."""
+        if kind == "dg":
+            return [(site.bus, site.size_kw) for site in self.sites]
+        return [(bank.bus, bank.size_kvar) for bank in self.capacitors]
 
     def units(self, problem: Problem) -> list[tuple[int, float, Capability]]:
         """(bus, size in kW, capability) of each column of the dispatch."""

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 
 from feederbench.errors import InputError
-from feederbench.problem.generators import Capability, Generator, Siting
+from feederbench.problem.generators import Capability, Capacitors, Generator, Siting
 from feederbench.problem.limits import Limits
 from feederbench.problem.network import Network
 from feederbench.problem.profile import Profile
@@ -76,13 +76,20 @@ def validate_generators(units: Sequence[Generator], network: Network, profile: P
         at_least_zero(f"dg[{i}].p_max_kw", unit.p_max_kw)
         _validate_bus(network, f"dg[{i}].bus", unit.bus)
         _validate_capability(profile, f"dg[{i}]", unit)
+        share = min(profile.columns[unit.profile]) if unit.profile else 1.0
+        most_kvar = min(unit.q_max_kvar, unit.p_max_kw * share * unit.tan_phi)
+        remedy = f"the unit can give only {most_kvar:g} kvar in its weakest period; lower it"
+        _require(unit.q_min_kvar <= most_kvar, f"dg[{i}].q_min_kvar", unit.q_min_kvar, remedy)
 
 
 def _validate_capability(profile: Profile, key: str, unit: Capability) -> None:
     _power_factor(f"{key}.pf", unit.pf)
-    at_least_zero(f"{key}.q_max_kvar", unit.q_max_kvar)
-    known = unit.dispatch in ("optimal", "fixed")
-    _require(known, f"{key}.dispatch", unit.dispatch, "use optimal or fixed")
+    remedy = "give a number, 0 or more, or null for no cap"
+    _require(unit.q_max_kvar >= 0, f"{key}.q_max_kvar", unit.q_max_kvar, remedy)
+    remedy = "give a finite number"
+    _require(math.isfinite(unit.q_min_kvar), f"{key}.q_min_kvar", unit.q_min_kvar, remedy)
+    known = unit.dispatch in ("optimal", "fixed", "reactive")
+    _require(known, f"{key}.dispatch", unit.dispatch, "use optimal, fixed or reactive")
     columns = profile.columns
     _require(
         unit.profile is None or unit.profile in columns,
@@ -95,17 +102,43 @@ def _validate_capability(profile: Profile, key: str, unit: Capability) -> None:
 def validate_siting(
     siting: Siting, candidates: Sequence[int], network: Network, profile: Profile
 ) -> None:
-    at_least_zero("siting.units", siting.units)
-    at_least_zero("siting.p_max_kw", siting.p_max_kw)
-    at_least_zero("siting.total_kw", siting.total_kw)
     _validate_capability(profile, "siting", siting)
-    for bus in siting.candidates or ():
-        _validate_bus(network, "siting.candidates", bus)
+    remedy = "a new unit may be left out, so it cannot be made to supply Q; give 0 or less"
+    _require(siting.q_min_kvar <= 0, "siting.q_min_kvar", siting.q_min_kvar, remedy)
+    sizes = {"p_max_kw": siting.p_max_kw, "total_kw": siting.total_kw, "step_kw": siting.step_kw}
+    _validate_new_units("siting", siting.units, sizes, candidates, network)
+
+
+def validate_capacitors(banks: Capacitors, candidates: Sequence[int], network: Network) -> None:
+    known = banks.law in ("constant_kvar", "impedance")
+    _require(known, "capacitors.law", banks.law, "use constant_kvar or impedance")
+    sizes = {name: getattr(banks, name) for name in ("max_kvar", "total_kvar", "step_kvar")}
+    _validate_new_units("capacitors", banks.units, sizes, candidates, network)
+
+
+def _validate_new_units(
+    key: str,
+    units: int,
+    sizes: dict[str, float | None],
+    candidates: Sequence[int],
+    network: Network,
+) -> None:
+    """`sizes` holds the cap on each, the cap on all, and the step, by their keys."""
+    at_least_zero(f"{key}.units", units)
+    *caps, (step_key, step) = ((f"{key}.{name}", value) for name, value in sizes.items())
+    remedy = "give a finite step above 0, or null for continuous sizes"
+    _require(step is None or 0 < step < math.inf, step_key, step, remedy)
+    for cap_key, cap in caps:
+        at_least_zero(cap_key, cap)
+        fits = step is None or cap is None or step <= cap
+        _require(fits, step_key, step, f"one step is more than {cap_key}={cap}; lower the step")
+    for bus in candidates:
+        _validate_bus(network, f"{key}.candidates", bus)
     if len(set(candidates)) < len(candidates):
-        raise InputError("siting.candidates names a bus twice; list each bus once")
+        raise InputError(f"{key}.candidates names a bus twice; list each bus once")
     _require(
-        siting.units <= len(candidates),
-        "siting.units",
-        siting.units,
+        units <= len(candidates),
+        f"{key}.units",
+        units,
         f"each unit needs a bus of its own, and there are {len(candidates)} candidates",
     )

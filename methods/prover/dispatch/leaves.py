@@ -85,7 +85,8 @@ class Leaves:
 
     def _new_dual(self, sites: tuple[int, ...], _incumbent_loss: float) -> DualBound:
         """With new units at their largest. It is tightest near the incumbent's voltages."""
-        grid, site_bus = self.grid._replace(site_fixed=False), np.array(sites, dtype=np.int64)
+        free = tuple(kind._replace(dispatch="optimal") for kind in self.grid.new_units)
+        grid, site_bus = self.grid._replace(new_units=free), np.array(sites, dtype=np.int64)
         largest = np.full(len(sites), min(grid.site_p_max, grid.site_total))
         return DualBound(with_sites(grid, site_bus, largest), self.incumbent.voltage)
 

@@ -1,0 +1,2 @@
+# The mean active power that the substations supply, in kW
+name: import

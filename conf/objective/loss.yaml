@@ -1,0 +1,2 @@
+# The mean loss, in kW
+name: loss

@@ -1,0 +1,2 @@
+# 1 less the lowest voltage
+name: vmin

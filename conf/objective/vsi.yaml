@@ -1,0 +1,2 @@
+# 1 over the least voltage stability index
+name: vsi
