@@ -20,7 +20,7 @@ from feederbench.errors import InputError
 from feederbench.record import Record
 from feederbench.report.options import parse_options, read_options
 from feederbench.store import refresh_table
-from feederbench.suite import caveats, with_shipped
+from feederbench.suite import with_shipped
 
 
 def main(arguments: list[str]) -> int:
@@ -44,13 +44,11 @@ def main(arguments: list[str]) -> int:
 def publish(
     records: Sequence[Record], folder: Path, left_out: Sequence[str], **options: Any
 ) -> None:
-    unequal = caveats(records)
-    warn(*unequal)
     with status("Writing the report"):
         from feederbench.report.page.render import write
 
         # The page may be published, so it names files without this machine's folders.
         warnings = [message.removeprefix(f"{folder}{os.sep}") for message in left_out]
-        written = write(with_shipped(records), folder, [*warnings, *unequal], options)
+        written = write(with_shipped(records), folder, warnings, options)
     warn(*written.remarks)
     print(f"{written.headline}\nReport: {written.paths[0]}")

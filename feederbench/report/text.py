@@ -72,6 +72,12 @@ def seconds(time_s: float) -> str:
     return f"{time_s:.{decimals}f}"
 
 
+def share(percent: float) -> str:
+    """To a tenth. Only all is 100, and only none is 0."""
+    inside = 1e-9 < percent < 100 - 1e-9
+    return f"{min(max(percent, 0.1), 99.9) if inside else percent:.1f}".removesuffix(".0")
+
+
 def natural_order(text: str) -> list[tuple[float, str]]:
     """A sort key under which 9 comes before 10, and 0.25 before 0.5."""
     parts = re.split(r"([0-9]+(?:\.[0-9]+)?)", text)

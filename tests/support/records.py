@@ -5,11 +5,13 @@ from dataclasses import asdict
 
 import numpy as np
 
+from feederbench import suite
 from feederbench.config.schema import SWEEP_KEYS, RunConfig
 from feederbench.record import Claim, Decisions, Environment, Feeder, Record, Reduction, Step, Unit
 from feederbench.verdict import Verdict
 
 DETERMINISTIC = ("miqcp", "miqcp_printed", "minlp", "miqp", "milp", "exhaustive")
+UNBUDGETED = (*DETERMINISTIC, "branch_exchange")
 MACHINE = Environment(versions={"python": "3.11"}, cpu="Test CPU", cores=2, system="Linux")
 DEFAULTS = {key: value for key, value in asdict(RunConfig()).items() if key not in SWEEP_KEYS}
 
@@ -66,7 +68,9 @@ def make_record(
 ):
     """`problem` and `settings` hold config keys; `fields` replace those of the record."""
     problem = {"network": "grid", "load": {"name": "constant_power"}} | (problem or {})
-    config = DEFAULTS | problem | {"method": {"name": method} | (settings or {}), "seed": seed}
+    own = {"name": method} | ({} if method in UNBUDGETED else {"evaluations": 1000})
+    own |= {"_target_": "mine.py"} if method == "mine" else {}
+    config = DEFAULTS | problem | {"method": own | (settings or {}), "seed": seed}
     feeder, runtime_s = fields.get("feeder", FEEDER), fields.get("runtime_s", 1.0)
     record = {
         "problem_id": _digest(problem),
@@ -95,7 +99,7 @@ def make_record(
             "ac": make_verdict(loss_kw, vmin_pu, len(feeder.buses), periods, faults),
             "decisions": Decisions(open_lines=[[feeder.lines[2], feeder.lines[-1]]]),
             "claim": Claim(loss_kw=loss_kw),
-            "evaluations": 1000,
+            "evaluations": config["method"].get("evaluations", 1000),
             "progress": [
                 Step(time_s=runtime_s / 10**k, loss_kw=loss_kw * (1 + k / 8), evaluations=10**n)
                 for n, k in ((1, 2), (2, 1), (3, 0))
@@ -129,6 +133,23 @@ def make_study(problems, methods, seeds):
                     )
                 )
     return records
+
+
+def suite_runs(cases, seeds=range(10), budget=None, above=0.0, **fields):
+    """A plugin's runs on the suite, so much above the best known loss, on the shipped budget."""
+    records = []
+    for case in cases:
+        like = next(r for r in suite.shipped_records() if (r.case, r.method) == (case, "ga"))
+        problem = {key: value for key, value in like.config.items() if key != "method"}
+        own = {"problem_id": like.problem_id, "study": "suite", "problem": problem} | fields
+        own["settings"] = {"evaluations": budget or like.config["method"]["evaluations"]}
+        loss_kw = suite.reference(like).loss_kw * (1 + above)
+        records += [make_record("mine", loss_kw, seed=seed, **own) for seed in seeds]
+    return records
+
+
+def column(table, name):
+    return [row[[column.name for column in table.columns].index(name)] for row in table.rows]
 
 
 def model_record(method, ac_kw, quadratic_kw, linear_kw, slack_kw=0.0, **fields):

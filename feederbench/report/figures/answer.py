@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from feederbench.record import Record
 from feederbench.report.figures import style
-from feederbench.report.figures.style import Look, Plot, Sheet
+from feederbench.report.figures.style import Plot, Sheet
 from feederbench.report.text import plain, shorten
 
 MOST_SCHEDULE_LINES = 40
@@ -19,10 +19,10 @@ LONGEST_CURVE = 400  # periods; a longer series is drawn as a duration curve
 _LIMIT: dict[str, Any] = {"color": style.INK, "linewidth": 0.7, "linestyle": (0, (1, 2))}
 
 
-def _before_and_after(look: Look, limit: bool) -> list[tuple[str, Line2D]]:
+def _before_and_after(limit: bool) -> list[tuple[str, Line2D]]:
     entries = [
         ("before", Line2D([], [], color=style.GREY, linestyle=(0, (4, 1.5)))),
-        ("after", Line2D([], [], color=look.color)),
+        ("after", Line2D([], [], color=style.BLUE)),
     ]
     return entries + [("limit", Line2D([], [], **_LIMIT))] * limit
 
@@ -37,7 +37,7 @@ def _limits(ax: Axes, run: Record) -> bool:
     return bool(near)
 
 
-def voltage_profile(sheet: Sheet, run: Record, method: str, look: Look) -> Plot | None:
+def voltage_profile(sheet: Sheet, run: Record, whose: str) -> Plot | None:
     if not (run.feeder and run.ac and run.ac.bus_voltage_pu):
         return None
     buses = run.feeder.buses
@@ -46,29 +46,27 @@ def voltage_profile(sheet: Sheet, run: Record, method: str, look: Look) -> Plot 
     width = 1.1 if len(buses) <= 140 else 0.7
     if run.initial:
         ax.plot(run.initial.bus_voltage_pu, color=style.GREY, linestyle=(0, (4, 1.5)), lw=width)
-    marker = look.marker if len(buses) <= 40 else ""
-    ax.plot(
-        run.ac.bus_voltage_pu, **look.line(linestyle="-", marker=marker, linewidth=width, ms=2.8)
-    )
+    marker = "o" if len(buses) <= 40 else ""
+    ax.plot(run.ac.bus_voltage_pu, color=style.BLUE, marker=marker, lw=width, ms=2.8, mew=0)
     ticks = np.unique(
         np.linspace(0, len(buses) - 1, 9 if len(buses) < 1000 else 6).round().astype(int)
     )
     labels = [shorten(plain(buses[i]), 12) for i in ticks]
     ax.set_xticks(ticks, labels, rotation=90 if max(map(len, labels)) > 5 else 0)
     ax.set(xlabel="Bus", ylabel="Voltage (p.u.)")
-    style.legend(figure, _before_and_after(look, _limits(ax, run)))
+    style.legend(figure, _before_and_after(_limits(ax, run)))
     when = " Each curve is from the period of its lowest voltage." if len(run.hours) > 1 else ""
-    caption = f"Bus voltages before, and under the best answer, from {method}.{when}"
+    caption = f"Bus voltages before, and under {whose}.{when}"
     return Plot("voltages", caption, figure)
 
 
-def daily_curves(sheet: Sheet, run: Record, method: str, look: Look) -> Plot | None:
+def daily_curves(sheet: Sheet, run: Record, whose: str) -> Plot | None:
     if not run.ac or len(run.ac.period_loss_kw) < 2:
         return None
     figure = sheet.figure(False, 3.3)
     loss, voltage = figure.subplots(2, sharex=True)
     hours, long = np.array(run.hours), len(run.hours) > LONGEST_CURVE
-    curves = ((run.initial, style.GREY, (0, (4, 1.5))), (run.ac, look.color, "-"))
+    curves = ((run.initial, style.GREY, (0, (4, 1.5))), (run.ac, style.BLUE, "-"))
     for verdict, colour, dashes in curves:
         if verdict is None or len(verdict.period_loss_kw) != len(hours):
             continue
@@ -84,13 +82,13 @@ def daily_curves(sheet: Sheet, run: Record, method: str, look: Look) -> Plot | N
     voltage.set_xlabel("Duration (h)" if long else "Time (h)")
     voltage.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 4, 6, 10]))
     figure.align_ylabels()
-    style.legend(figure, _before_and_after(look, _limits(voltage, run)))
+    style.legend(figure, _before_and_after(_limits(voltage, run)))
     kind = "as duration curves, worst hours first" if long else "in each period"
-    caption = f"Loss and minimum voltage {kind}, under the best answer, from {method}."
+    caption = f"Loss and minimum voltage {kind}, under {whose}."
     return Plot("daily", caption, figure)
 
 
-def schedule(sheet: Sheet, run: Record, method: str, look: Look) -> Plot | None:
+def schedule(sheet: Sheet, run: Record, whose: str) -> Plot | None:
     periods = [set(lines) for lines in run.decisions.open_lines] if run.decisions else []
     if len(periods) < 2 or len(periods) != len(run.hours) or not (run.feeder and any(periods)):
         return None
@@ -105,12 +103,12 @@ def schedule(sheet: Sheet, run: Record, method: str, look: Look) -> Plot | None:
     for row, line in enumerate(shown):
         turns = np.flatnonzero(np.diff([0, *(line in lines for lines in periods), 0]))
         spans = [(edges[a], edges[b] - edges[a]) for a, b in turns.reshape(-1, 2)]
-        ax.broken_barh(spans, (row - 0.35, 0.7), color=look.color, linewidth=0)
+        ax.broken_barh(spans, (row - 0.35, 0.7), color=style.BLUE, linewidth=0)
     ax.set_yticks(range(len(shown)), [shorten(plain(line), 16) for line in shown])
     ax.set(xlabel="Time (h)", ylabel="Line", xlim=(0, edges[-1]), ylim=(len(shown) - 0.5, -0.5))
     ax.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 4, 6, 10]))
-    style.legend(figure, [("line open", Patch(color=look.color))])
-    caption = f"The best schedule, from {method}: {changes.total()} switch operations."
+    style.legend(figure, [("line open", Patch(color=style.BLUE))])
+    caption = f"The schedule of {whose}: {changes.total()} switch operations."
     if len(shown) < len(lines):
         caption += f" Of {len(lines)} lines that open, the {len(shown)} busiest are shown."
     return Plot("schedule", caption, figure)

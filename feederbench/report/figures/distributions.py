@@ -16,7 +16,7 @@ from feederbench.report.figures import style
 from feederbench.report.figures.style import Looks, Plot, Sheet
 from feederbench.report.statistics.across_problems import success_percent
 from feederbench.report.statistics.grid import SUCCESS_PERCENT, Cell, Instance, Variant
-from feederbench.report.text import counted, shorten
+from feederbench.report.text import counted, share, shorten
 
 MOST_PANELS = 6  # problems that get a panel each
 MOST_ROWS, MOST_IN_A_ROW = 21, 5  # problems that get a row each, and the methods in that row
@@ -131,9 +131,11 @@ def overview(sheet: Sheet) -> Plot | None:
         groups = {v: [x for cell in own for x in measure.values(cell)] for v, own in cells.items()}
         _boxes(ax, groups, looks, measure, instances[0].unit, narrow=len(shown) > 2)
     figure = style.figure_of(axes[0])
-    subject = instances[0].label if len(instances) == 1 else counted(len(instances), "problem")
+    subject = sheet.comparison.scope(instances)
     if 1 < len(instances) < len(block.instances):
-        subject = f"the {len(instances)} of {len(block.instances)} problems on which runs differ"
+        subject = (
+            f"{sheet.comparison.scope(block.instances)}: the {len(instances)} where runs differ"
+        )
     style.title(figure, subject[:1].upper() + subject[1:] if len(instances) > 1 else subject)
     caption = (
         f"The methods side by side on {subject}. {_BOXES}. "
@@ -142,7 +144,9 @@ def overview(sheet: Sheet) -> Plot | None:
     )
     if None not in shown and len(set(rates.values())) == 1:
         rate = next(iter(rates.values()))
-        caption += f" Each method is within {SUCCESS_PERCENT}% of the best in {rate:.0f}% of runs."
+        caption += (
+            f" Each method is within {SUCCESS_PERCENT}% of the best in {share(rate)}% of runs."
+        )
     return Plot("comparison", caption + _agreed(sheet), figure)
 
 
@@ -213,10 +217,9 @@ def _success_bars(ax: Axes, rates: dict[Variant, float], looks: Looks) -> None:
     bars = {"palette": palette, "legend": False, "width": 0.65, "linewidth": 0, "saturation": 1}
     sns.barplot(x=list(rates.values()), y=names, hue=names, errorbar=None, ax=ax, **bars)
     for row, rate in enumerate(rates.values()):
-        # Rounded down, so that only a method that never missed shows 100.
-        ax.text(rate + 4, row, f"{int(rate + 1e-9)}", va="center")
+        ax.text(rate + 4, row, share(rate), va="center")
     _rows(ax, [style.wrapped(name, 20) for name in names])
-    ax.set(xlim=(0, 130), xticks=[0, 50, 100], xlabel="Success (%)")
+    ax.set(xlim=(0, 135), xticks=[0, 50, 100], xlabel="Success (%)")
 
 
 def _panel_per_problem(

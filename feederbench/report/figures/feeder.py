@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from feederbench.record import Decisions, Feeder, Record
 from feederbench.report.figures import style
 from feederbench.report.figures.bus_positions import given_positions, tree_positions
-from feederbench.report.figures.style import Look, Plot, Sheet
+from feederbench.report.figures.style import Plot, Sheet
 from feederbench.report.text import plain, shorten
 
 BUS_LABELS_PER_INCH = 10  # of the width; a denser feeder has its open lines labelled, and no bus
@@ -31,7 +31,7 @@ _MARKS: dict[str, dict[str, Any]] = {
 }
 
 
-def feeder_drawing(sheet: Sheet, run: Record, method: str, _look: Look) -> Plot | None:
+def feeder_drawing(sheet: Sheet, run: Record, whose: str) -> Plot | None:
     feeder, decisions = run.feeder, run.decisions
     if feeder is None or decisions is None:
         return None
@@ -78,7 +78,7 @@ def feeder_drawing(sheet: Sheet, run: Record, method: str, _look: Look) -> Plot 
             near_mark = any(place[str(label)] in buses for buses in marked.values())
             labels.add(plain(label), [point], "#555555", 0.075 if near_mark else 0.03)
     style.legend(figure, entries)
-    caption = f"The feeder under the best answer, from {method}. Bold labels name open lines."
+    caption = f"The feeder under {whose}. Bold labels name open lines."
     return Plot("feeder", f"{caption} A label that has no room is left out.", figure)
 
 

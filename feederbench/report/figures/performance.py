@@ -23,7 +23,7 @@ from feederbench.report.statistics.targets import (
     history,
     reached,
 )
-from feederbench.report.text import counted
+from feederbench.report.text import counted, listed
 
 Curve = tuple[np.ndarray, np.ndarray]
 
@@ -42,8 +42,6 @@ def _compared(sheet: Sheet) -> dict[Variant, list[Cell]]:
 
 def targets(sheet: Sheet) -> Plot | None:
     groups = {v: cells for v, cells in _compared(sheet).items() if counts_evaluations(cells)}
-    if all(kind(variant.example) == "exhaustive" for variant in groups):
-        return None
     found = {variant: reached(cells) for variant, cells in groups.items()}
     if not any(len(x) for x, _ in found.values()):
         return None
@@ -62,13 +60,15 @@ def targets(sheet: Sheet) -> Plot | None:
     ax.set(xlabel="Evaluations", ylabel="Targets reached (%)", ylim=(-3, 103))
     best_first = sorted(curves, key=lambda variant: -curves[variant][1][-1])
     style.method_legend(figure, {variant: sheet.looks[variant] for variant in best_first})
-    problems = counted(len(next(iter(groups.values()))), "problem")
+    problems = sheet.comparison.scope([cell.instance for cell in next(iter(groups.values()))])
     caption = (
         f"The share of (problem, target) pairs reached, over all runs on {problems}. The "
         f"{len(TARGETS_PERCENT)} targets lie from {TARGETS_PERCENT[0]:g}% to "
         f"{TARGETS_PERCENT[-1]:g}% above the best known loss, evenly on a log scale. A failed run "
-        "reaches none. Solvers, whose work is not in evaluations, are left out."
+        "reaches none."
     )
+    if left_out := [variant.label for variant in _compared(sheet) if variant not in groups]:
+        caption += f" Not drawn, as evaluations are not all of their work: {listed(left_out)}."
     return Plot("targets", caption, figure)
 
 

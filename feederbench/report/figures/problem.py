@@ -6,11 +6,11 @@ from dataclasses import replace
 from feederbench.record import Record
 from feederbench.report.figures import answer, performance, style
 from feederbench.report.figures.feeder import feeder_drawing
-from feederbench.report.figures.style import Look, Plot, Sheet
-from feederbench.report.statistics.grid import Instance
+from feederbench.report.figures.style import Plot, Sheet
+from feederbench.report.statistics.grid import DRAW_PERCENT, Instance
 from feederbench.report.text import shorten
 
-_OF_AN_ANSWER: dict[str, Callable[[Sheet, Record, str, Look], Plot | None]] = {
+_OF_AN_ANSWER: dict[str, Callable[[Sheet, Record, str], Plot | None]] = {
     "feeder": feeder_drawing,
     "voltages": answer.voltage_profile,
     "daily": answer.daily_curves,
@@ -26,8 +26,14 @@ def problem_plot(sheet: Sheet, instance: Instance, kind: str) -> Plot | None:
         cell = min(cells, key=lambda cell: round(min(cell.losses_kw), 6), default=None)
         if not (cell and cell.best):
             return None
-        look = Look(style.BLUE, "o", "-")
-        plot = _OF_AN_ANSWER[kind](sheet, cell.best, cell.variant.label, look)
+        gap = instance.gap_percent(min(cell.losses_kw))
+        whose = f"the best answer, from {cell.variant.label}"
+        if gap > DRAW_PERCENT:
+            whose = (
+                f"the best answer of the runs made here, from {cell.variant.label}, which is "
+                f"{gap:.2f}% above the best known"
+            )
+        plot = _OF_AN_ANSWER[kind](sheet, cell.best, whose)
     else:
         plot = performance.convergence(sheet, instance, in_kw=kind == "convergence-kw")
     if plot is None:

@@ -4,7 +4,7 @@ from typing import Any
 
 from feederbench.report.figures import style
 from feederbench.report.figures.style import Plot, Sheet
-from feederbench.report.text import p_value
+from feederbench.report.text import listed, p_value
 
 ROW_IN = 0.17
 MOST_METHODS = 40
@@ -51,9 +51,11 @@ def critical_difference(sheet: Sheet) -> Plot | None:
     ax.spines["top"].set_visible(True)
     ax.grid(False)
     caption = (
-        f"Mean ranks over {len(block.instances)} problems. A bar joins methods that are not told "
-        "apart: by Nemenyi's test at 5%, their ranks differ by less than the critical difference "
-        f"(CD). Friedman's test gives p {p_value(block.friedman_p, '= ')}; above 0.05, one bar "
-        "joins all."
+        f"Mean ranks over {sheet.comparison.scope(block.instances)}. A bar joins methods that are "
+        "not told apart: by Nemenyi's test at 5%, their ranks differ by less than the critical "
+        f"difference (CD). Friedman's test gives p {p_value(block.friedman_p, '= ')}; above 0.05, "
+        "one bar joins all."
     )
+    if block.favoured:
+        caption += f" Not on equal terms: {listed([v.label for v in block.favoured])}."
     return Plot("ranks", caption, figure)

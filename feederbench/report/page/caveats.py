@@ -1,8 +1,12 @@
-"""What a reader must know before trusting a comparison: unlike machines and budgets."""
+"""What a reader must know before trusting a comparison: unlike terms and machines."""
 
-from feederbench.report.labels import method_settings
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+
+from feederbench import suite
 from feederbench.report.statistics.comparison import Comparison, machine
 from feederbench.report.statistics.grid import Cell
+from feederbench.report.statistics.terms import advantages, handicaps
 from feederbench.report.text import counted, listed
 
 
@@ -14,46 +18,34 @@ def unfair(comparison: Comparison) -> list[str]:
     """Those that bear on more than seconds."""
     unknown = listed([f"'{name}'" for name in comparison.unknown_names])
     names = [f"The report's options name {unknown}, but no method or problem here is called so."]
-    # Beside shipped results, the suite itself says which budgets differ.
-    return [*names * bool(unknown), *([] if comparison.shipped else _budgets(comparison))]
-
-
-def _budgets(comparison: Comparison) -> list[str]:
-    unequal, cut_short = [], []
-    for instance in comparison.instances:
-        budgets = {c: budget for c in instance.cells if c.runs and (budget := _evaluations(c))}
-        methods = {cell.variant.example.method for cell in budgets}
-        if len(methods) > 1 and len(set(budgets.values())) > 1:
-            unequal.append((instance.label, min(budgets.values()), max(budgets.values())))
-        cut_short += [cell for cell, budget in budgets.items() if _timed_out(cell, budget)]
-    found = []
-    if unequal:
-        label, least, most = unequal[0]
-        found.append(
-            f"The budgets are not equal on {counted(len(unequal), 'problem')}: on {label}, the "
-            f"methods were allowed from {least:,} to {most:,} evaluations."
-        )
-    if cut_short:
-        names = listed(list(dict.fromkeys(cell.variant.label for cell in cut_short)))
-        problems = counted(len({cell.instance for cell in cut_short}), "problem")
-        found.append(
-            f"The time limit stopped {names} short of the budget of evaluations on {problems}, so "
-            "those results depend on the machine."
-        )
+    found = names * bool(unknown)
+    strays = [
+        instance.label
+        for instance in comparison.instances
+        if any(run.study == suite.known.STUDY for cell in instance.cells for run in cell.runs)
+        and suite.reference(instance.example) is None
+    ]
+    if strays:
+        found.append(f"No shipped results, as the problem is not the suite's: {listed(strays)}.")
+    for variant in comparison.variants:
+        found += [
+            f"Not on equal terms: {variant.label} {words}."
+            for judge in (advantages, handicaps)
+            for words in terms_in_words(variant.attempted, judge)
+        ]
     return found
 
 
-def _evaluations(cell: Cell) -> int | None:
-    budget = method_settings(cell.runs[0]).get("evaluations")
-    return budget if isinstance(budget, int) else None
-
-
-def _timed_out(cell: Cell, budget: int) -> bool:
-    return any(
-        (run.runtime_s or 0) >= 0.95 * limit_s and (run.evaluations or budget) < 0.95 * budget
-        for run in cell.runs
-        if (limit_s := run.config.get("time_limit"))
-    )
+def terms_in_words(cells: Sequence[Cell], judge: Callable[[Cell], dict[str, str]]) -> list[str]:
+    """For each kind that was found, its first instance and a count of the rest."""
+    kinds = defaultdict(list)
+    for cell in cells:
+        for kind, words in judge(cell).items():
+            kinds[kind].append(f"{words} ({cell.instance.label}")
+    return [
+        first + f"; likewise on {counted(len(others), 'more problem')}" * bool(others) + ")"
+        for first, *others in kinds.values()
+    ]
 
 
 def _timings(comparison: Comparison) -> list[str]:

@@ -4,6 +4,7 @@ import statistics
 from collections import defaultdict
 from collections.abc import Sequence
 
+from feederbench.report.page.caveats import terms_in_words
 from feederbench.report.statistics import accuracy, proofs
 from feederbench.report.statistics.across_problems import too_few_problems
 from feederbench.report.statistics.comparison import Comparison
@@ -17,8 +18,9 @@ from feederbench.report.statistics.grid import (
     open_lines,
     valid_loss_kw,
 )
-from feederbench.report.statistics.per_problem import record_against
+from feederbench.report.statistics.per_problem import record_against, too_few_seeds
 from feederbench.report.statistics.ranks import Block
+from feederbench.report.statistics.terms import advantages
 from feederbench.report.text import counted, listed, plain, seconds, shorten, tally
 
 TIME_DRAW = 1.2  # times within this ratio are not told apart
@@ -40,6 +42,7 @@ def finding(contest: Contest) -> list[str]:
         differing = [i for i in block.instances if not i.agreed] or block.instances
         one = len(differing) == 1 and not (comparison.shipped and len(block.instances) > 1)
         sentences = _on_one_problem(contest, differing[0]) if one else _across(contest, block)
+        sentences = _favoured(contest, block) + sentences
         sentences += _agreed_problems(comparison) + _left_out(comparison, block)
     if len(comparison.instances) == 1:
         sentences.append(_best_answer(comparison.instances[0]))
@@ -122,27 +125,42 @@ def _agreed_problems(comparison: Comparison) -> list[str]:
     return [f"Every run of every method gives the same loss on {where}."]
 
 
+def _favoured(contest: Contest, block: Block) -> list[str]:
+    """It comes before any result of the method under test, or of the one that leads."""
+    leading = (contest.reference, next(iter(block.mean_ranks)))
+    return [
+        f"{variant.label} did not run on equal terms, and is given no place and no win: it "
+        f"{'; it '.join(terms_in_words(block.cells(variant), advantages))}."
+        for variant in block.favoured
+        if variant in leading
+    ]
+
+
 def _on_one_problem(contest: Contest, instance: Instance) -> list[str]:
     duels = [duel for duel in contest.duels if duel.reference.instance is instance]
-    cell = duels[0].reference
-    wins, draws, losses = (
+    wins, draws, losses, untested = (
         _names([duel.rival.variant for duel in duels if duel.outcome == outcome])
-        for outcome in ("win", "draw", "loss")
+        for outcome in ("win", "draw", "loss", "too few seeds")
     )
-    name = cell.variant.label
+    start = f"On {contest.comparison.scope([instance])},"
+    name = duels[0].reference.variant.label
     decided = [f"beats {wins}"] * bool(wins) + [f"loses to {losses}"] * bool(losses)
-    if not decided:
-        headline = f"On {instance.label}, no difference is shown between {name} and {draws}."
-    else:
+    headline = []
+    if decided:
         drawn = [f"draws with {draws}"] * bool(draws)
-        headline = f"On {instance.label}, {name} {'; it '.join(decided + drawn)}."
+        headline = [f"{start} {name} {'; it '.join(decided + drawn)}."]
+    elif untested:
+        headline = [f"{start} the seeds are too few to test {name} against {untested}."]
+    elif draws:
+        headline = [f"{start} no difference is shown between {name} and {draws}."]
     means = [
         f"{c.variant.label} {instance.shown(statistics.fmean(c.losses_kw))}"
         for c in sorted(instance.cells, key=lambda c: c.score or 0)
         if c.valid
     ]
-    sentences = [headline, f"Mean AC loss of the valid answers: {listed(means)}."]
-    if any(duel.p_value is not None for duel in duels):
+    sentences = [*headline, f"Mean AC loss of the valid answers: {listed(means)}."]
+    sentences += filter(None, [too_few_seeds(duels)])
+    if (decided or draws) and any(duel.p_value is not None for duel in duels):
         sentences.append(
             "A win or a loss is a test over the seeds at 5%, with Holm's correction. A draw means "
             "that these seeds show no difference."
@@ -153,15 +171,17 @@ def _on_one_problem(contest: Contest, instance: Instance) -> list[str]:
 def _across(contest: Contest, block: Block) -> list[str]:
     reference, ranks = contest.reference, block.mean_ranks
     assert reference
-    problems = counted(len(block.instances), "problem")
+    problems = contest.comparison.scope(block.instances)
     rivals = [variant for variant in ranks if variant is not reference]
     better = {v: pair.better for v in rivals if (pair := contest.pair_with(v))}
     beaten = [v for v in rivals if better.get(v) is reference]
     ahead = [v for v in rivals if better.get(v) is v]
     level = [v for v in rivals if v not in beaten + ahead]
     sharing = [v for v in rivals if block.place(v) == block.place(reference)]
-    wins, draws, losses = record_against(contest.duels)
-    if not level and not ahead:
+    wins, draws, losses, undecided = record_against(contest.duels)
+    if reference in block.favoured:
+        headline = f"Over {problems}, {reference.label} has a mean rank of {ranks[reference]:.2f}."
+    elif not level and not ahead:
         headline = f"Over {problems}, {reference.label} is significantly better than "
         headline += f"{_names(beaten)}."
     elif reference is contest.comparison.chosen:
@@ -178,7 +198,10 @@ def _across(contest: Contest, block: Block) -> list[str]:
         f"Mean ranks: {listed([f'{v.label} {rank:.2f}' for v, rank in ranks.items()], 8)}.",
         f"Problem by problem, {reference.label} has {counted(wins, 'win')}, "
         f"{counted(draws, 'draw')} and {losses:,} loss{'es' * (losses != 1)} against the others "
-        "(tests over the seeds at 5%, with Holm's correction).",
+        "(tests over the seeds at 5%, with Holm's correction)"
+        + f"; {undecided:,} cannot be decided" * bool(undecided)
+        + ".",
+        *filter(None, [too_few_seeds(contest.duels)]),
     ]
     if reason := too_few_problems(contest.pairs):
         return [*sentences, reason]
@@ -202,12 +225,15 @@ def _best_answer(instance: Instance) -> str:
     assert cell and cell.best and known
     loss_kw, before_kw = min(cell.losses_kw), instance.initial_loss_kw
     lines = shorten(open_lines(cell.best), 120)
-    sentence = f"The best answer{f' (open lines: {lines})' * bool(lines)} loses "
+    beaten = instance.gap_percent(loss_kw) > DRAW_PERCENT
+    source = f"{cell.variant.label}{', shipped' * cell.best.shipped}"
+    sentence = f"The best answer{' of these runs' * beaten} ({source}"
+    sentence += f"; open lines: {lines}" * bool(lines) + ") loses "
     sentence += instance.shown(loss_kw)
     if before_kw:
         sentence += f", against {instance.shown(before_kw)} before"
         sentence += f" ({100 * (loss_kw / before_kw - 1):+.1f}%)"
-    if instance.gap_percent(loss_kw) > DRAW_PERCENT:
+    if beaten:
         sentence += f". No run reached the best known loss, {instance.shown(known.loss_kw)}"
     return sentence + "."
 

@@ -11,11 +11,11 @@ from scipy import stats
 
 from feederbench.report.statistics.comparison import Comparison
 from feederbench.report.statistics.grid import DRAW_PERCENT, Cell, Variant
+from feederbench.report.statistics.p_values import ALPHA, holm, signed_rank_p
+from feederbench.report.statistics.terms import advantages
 from feederbench.report.text import counted
 
-ALPHA = 0.05
 MOST_FOR_ALL_PAIRS = 16  # with more methods, only one is tested against the rest
-MOST_PERMUTATIONS = 5000  # beyond this, a test takes its normal approximation
 FEWEST_PROBLEMS = 6  # below this, even a win on every one has a two-sided p above ALPHA
 
 
@@ -43,15 +43,6 @@ def success_percent(cells: Sequence[Cell]) -> tuple[float | None, float | None, 
     return 100 * rate, 100 * low, 100 * high
 
 
-def holm(p_values: Sequence[float]) -> list[float]:
-    """Holm's step-down adjustment, which bounds the chance of any false finding."""
-    adjusted, largest = [1.0] * len(p_values), 0.0
-    for rank, i in enumerate(sorted(range(len(p_values)), key=p_values.__getitem__)):
-        largest = max(largest, min(1.0, (len(p_values) - rank) * p_values[i]))
-        adjusted[i] = largest
-    return adjusted
-
-
 def problems_needed(pairs: int) -> int:
     """The fewest problems on which a win on every one is significant among this many tests."""
     return math.ceil(1 + math.log2(max(pairs, 1) / ALPHA))
@@ -75,7 +66,11 @@ class Pair:
 
     @property
     def better(self) -> Variant | None:
-        """The method that the test finds better, if any."""
+        """The method that the test finds better, if it ran on equal terms."""
+        return None if self.ahead is None or any(map(advantages, self.ahead.scored)) else self.ahead
+
+    @property
+    def ahead(self) -> Variant | None:
         if self.adjusted_p is None or self.adjusted_p > ALPHA:
             return None
         decided = [d for d in self.differences if d]
@@ -106,24 +101,7 @@ def _pair(first: Variant, second: Variant) -> Pair:
     differences = [d if abs(d) > DRAW_PERCENT else 0.0 for d in shared]
     if len(differences) < FEWEST_PROBLEMS:
         return Pair(first, second, differences, None)
-    decided = [d for d in differences if d]
-    if not decided:
-        return Pair(first, second, differences, 1.0)
-    return Pair(first, second, differences, wilcoxon_p(decided))
-
-
-def wilcoxon_p(differences: Sequence[float]) -> float:
-    """Two-sided. The usual exact table assumes that no two sizes are equal, so those permute."""
-    sizes = np.round(np.abs(differences), 6)
-    signed = np.copysign(stats.rankdata(sizes), differences)
-    if len(signed) < 2:
-        return 1.0
-    if len(set(sizes)) == len(sizes) and len(sizes) <= 50:
-        return float(stats.wilcoxon(signed, method="exact").pvalue)
-    if 2 ** len(signed) > MOST_PERMUTATIONS:
-        return float(stats.wilcoxon(signed, method="approx", correction=True).pvalue)
-    signs = {"permutation_type": "samples", "n_resamples": np.inf}
-    return float(stats.permutation_test((signed,), np.sum, vectorized=True, **signs).pvalue)
+    return Pair(first, second, differences, signed_rank_p(differences))
 
 
 def too_few_problems(pairs: Sequence[Pair]) -> str:

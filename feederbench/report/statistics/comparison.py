@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, TypeVar
 
+from feederbench import suite
 from feederbench.errors import InputError
 from feederbench.problem.loads import LOAD_CLASSES
 from feederbench.record import Record
@@ -17,8 +18,8 @@ from feederbench.report.labels import (
     problem_labels,
 )
 from feederbench.report.options import Options
-from feederbench.report.statistics.grid import Cell, Instance, Variant
-from feederbench.report.text import listed, natural_order, plain
+from feederbench.report.statistics.grid import Cell, Instance, Variant, valid_loss_kw
+from feederbench.report.text import counted, listed, natural_order, plain
 
 Item = TypeVar("Item", Instance, Variant)
 Machine = tuple[str, int]
@@ -51,14 +52,15 @@ class Comparison:
         problems: dict[str, Record] = {}
         methods: dict[str, dict[str, Record]] = defaultdict(dict)
         for record in self.records:
-            grouped[record.problem_id, variant_of[record.method_id]].append(record)
-            methods[variant_of[record.method_id]].setdefault(record.method_id, record)
+            key = variant_of[record.method_id, record.problem_id]
+            grouped[record.problem_id, key].append(record)
+            methods[key].setdefault(record.method_id, record)
             known = problems.setdefault(record.problem_id, record)
             if _detail(record) > _detail(known):
                 problems[record.problem_id] = record
 
         examples = {key: list(own.values()) for key, own in methods.items()}
-        ran = {variant_of[record.method_id] for record in self.own}
+        ran = {variant_of[record.method_id, record.problem_id] for record in self.own}
         instances = {k: Instance(v, problems[k]) for k, v in problem_labels(problems).items()}
         variants = {
             key: Variant(label, examples[key], shipped=key not in ran)
@@ -72,8 +74,12 @@ class Comparison:
         draw = self.options.draw or ()
         self.unknown_names += [name for name in draw if not self.named(self.instances, name)]
         place = {item: i for i, item in enumerate([*self.instances, *self.variants])}
+        spent_s = {r.id: r.runtime_s or 0.0 for r in self.own if valid_loss_kw(r) is not None}
         self.cells = sorted(
-            (Cell(instances[p], variants[m], group) for (p, m), group in grouped.items()),
+            (
+                Cell(instances[p], variants[m], runs, max(spent_s.get(r.id, 0.0) for r in runs))
+                for (p, m), runs in grouped.items()
+            ),
             key=lambda cell: (place[cell.instance], place[cell.variant]),
         )
         for cell in self.cells:
@@ -95,9 +101,18 @@ class Comparison:
         if self.options.against is not None:
             return self.one(self.variants, self.options.against, "against")
         ran = [variant for variant in self.variants if variant.scored and not variant.shipped]
-        plugins = [v for v in ran if _is_plugin(v)]
+        plugins = [v for v in ran if v.is_plugin]
         candidates = ran if self.shipped and len(ran) == 1 else plugins
         return candidates[0] if len(candidates) == 1 else None
+
+    def scope(self, instances: Sequence[Instance]) -> str:
+        """The one problem's label, or a count that says how much of the suite it covers."""
+        total = len(suite.references())
+        part = self.shipped and all(suite.reference(i.example) for i in instances)
+        if part and len(instances) < total:
+            share = f"{len(instances)} of the suite's {total} problems"
+            return f"{instances[0].label} ({share})" if len(instances) == 1 else share
+        return instances[0].label if len(instances) == 1 else counted(len(instances), "problem")
 
     def one(self, items: Sequence[Item], name: str, key: str) -> Item:
         found = self.named(items, name)
@@ -141,13 +156,6 @@ def _untimed(record: Record) -> Record:
     return record if record.runtime_s is None else record.model_copy(update={"runtime_s": None})
 
 
-def _is_plugin(variant: Variant) -> bool:
-    target = (variant.example.config.get("method") or {}).get("_target_")
-    if target is None:
-        return variant.example.method not in METHOD_ORDER
-    return not str(target).startswith("feederbench.methods.")
-
-
 def _names(item: Instance | Variant) -> tuple[str, ...]:
     """What a user may call it. The default label is first."""
     record = item.example
@@ -156,24 +164,24 @@ def _names(item: Instance | Variant) -> tuple[str, ...]:
     return item.label, record.case or last_part(record.network), record.problem_id
 
 
-def _variant_keys(records: Sequence[Record]) -> dict[str, str]:
-    """By method id. A method stays one variant if only its budget changes, with the problem."""
-    problems, examples = defaultdict(set), {}
-    for record in records:
-        problems[record.method_id].add(record.problem_id)
-        examples[record.method_id] = record
-    families = defaultdict(list)
-    for key, record in sorted(examples.items()):
+def _variant_keys(records: Sequence[Record]) -> dict[tuple[str, str], str]:
+    """By method and problem id. A method is one variant if only its budget changes, with the
+    problem. Where runs with another budget were added to a study's folder, they stand apart.
+    """
+    runs = {(r.method_id, r.problem_id): r for r in sorted(records, key=lambda r: bool(r.study))}
+    families, budgets = defaultdict(list), {}
+    for key, record in sorted(runs.items()):
         settings = method_settings(record)
-        budget = repr([settings.pop(name, None) for name in BUDGET_KEYS])
-        families[record.method, repr(sorted(settings.items()))].append((key, budget))
-    keys: dict[str, str] = {}
-    for members in families.values():
-        ids, budgets = zip(*members, strict=True)
-        covered = [problem for key in ids for problem in problems[key]]
-        # Two ids with one budget are two versions of a plugin's file.
-        one = len(set(covered)) == len(covered) and len(set(budgets)) == len(budgets)
-        keys |= {key: ids[0] if one else key for key in ids}
+        budgets[record.method_id] = repr([settings.pop(name, None) for name in BUDGET_KEYS])
+        families[record.method, repr(sorted(settings.items()))].append(key)
+    keys = {key: key[0] for key in runs}
+    for family in families.values():
+        for members in (family, [key for key in family if runs[key].study]):
+            ids, problems = {key[0] for key in members}, {key[1] for key in members}
+            # Two ids with one budget are two versions of a plugin's file.
+            if len(problems) == len(members) and len({budgets[i] for i in ids}) == len(ids):
+                keys |= {key: f"{min(ids)}+" for key in members}
+                break
     return keys
 
 

@@ -26,7 +26,7 @@ def valid_loss_kw(record: Record) -> float | None:
 def open_lines(record: Record) -> str:
     """Labels, or the number of operations where the topology changes over time."""
     if record.decisions is None or not record.decisions.open_lines:
-        return ""
+        return "not shipped" if record.shipped else ""
     first, *later = record.decisions.open_lines
     labels = joined(first) or "none"
     if any(set(lines) != set(first) for lines in later):
@@ -50,6 +50,11 @@ class Variant:
     @property
     def example(self) -> Record:
         return self.examples[0]
+
+    @property
+    def is_plugin(self) -> bool:
+        target = (self.example.config.get("method") or {}).get("_target_")
+        return bool(target) and not str(target).startswith("feederbench.methods.")
 
     @property
     def attempted(self) -> list[Cell]:
@@ -157,6 +162,7 @@ class Cell:
     instance: Instance
     variant: Variant
     records: list[Record]
+    longest_s: float  # of its valid runs, on whichever machine they ran
 
     @cached_property
     def runs(self) -> list[Record]:
@@ -181,7 +187,9 @@ class Cell:
 
     @cached_property
     def best(self) -> Record | None:
-        return self.valid[self.losses_kw.index(min(self.losses_kw))] if self.valid else None
+        """Of equal runs, one that has its plan: the shipped results keep only one."""
+        pairs = zip(self.losses_kw, self.valid, strict=True)
+        return min(pairs, key=lambda p: (p[0], p[1].decisions is None), default=(0, None))[1]
 
     @property
     def deviation_kw(self) -> float | None:

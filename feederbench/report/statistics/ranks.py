@@ -7,10 +7,11 @@ from functools import cached_property
 import numpy as np
 from scipy import stats
 
-from feederbench.report.statistics.across_problems import ALPHA
 from feederbench.report.statistics.comparison import Comparison
 from feederbench.report.statistics.grid import Cell, Instance, Variant
+from feederbench.report.statistics.p_values import ALPHA, friedman_p
 from feederbench.report.statistics.per_problem import levelled_ranks
+from feederbench.report.statistics.terms import advantages
 
 
 @dataclass(frozen=True)
@@ -35,19 +36,19 @@ class Block:
         means = zip(self.variants, map(float, self.ranks.mean(axis=0)), strict=True)
         return dict(sorted(means, key=lambda pair: pair[1]))
 
-    def place(self, variant: Variant) -> int:
-        """From 1. Equal mean ranks share a place."""
-        return 1 + sum(rank < self.mean_ranks[variant] - 1e-9 for rank in self.mean_ranks.values())
+    @cached_property
+    def favoured(self) -> list[Variant]:
+        """Those that did not run on equal terms, the best first."""
+        return [v for v in self.mean_ranks if any(map(advantages, self.cells(v)))]
+
+    def place(self, variant: Variant) -> int | None:
+        """From 1. Equal mean ranks share a place, and a favoured method has none."""
+        ahead = sum(rank < self.mean_ranks[variant] - 1e-9 for rank in self.mean_ranks.values())
+        return None if variant in self.favoured else 1 + ahead
 
     @cached_property
     def friedman_p(self) -> float:
-        if not np.ptp(self.ranks):
-            return 1.0
-        if len(self.variants) > 2:
-            return float(stats.friedmanchisquare(*self.ranks.T).pvalue)
-        # For two methods, Friedman's test is the sign test.
-        first, second = (int(wins) for wins in (self.ranks == 1).sum(axis=0))
-        return float(stats.binomtest(first, first + second).pvalue)
+        return friedman_p(self.ranks)
 
     @cached_property
     def critical_difference(self) -> float:

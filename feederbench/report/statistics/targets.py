@@ -7,17 +7,15 @@ import numpy as np
 
 from feederbench.record import Record
 from feederbench.report.statistics.grid import Cell, valid_loss_kw
-from feederbench.report.statistics.proofs import kind
+from feederbench.report.statistics.terms import budget
 
 TARGETS_PERCENT = np.geomspace(10, 0.01, 13)  # above the best known loss
 
 
 def counts_evaluations(cells: Sequence[Cell]) -> bool:
-    """A solver's work is not in power flows, even where its first answer came from a search."""
-    valid = [run for cell in cells for run in cell.valid]
-    if any(run.claim.lower_bound_kw is not None and kind(run) != "exhaustive" for run in valid):
-        return False
-    return all(run.evaluations for run in valid) if valid else cells[0].variant.example.stochastic
+    """Only under a budget of evaluations is all of a method's work counted in them."""
+    counted = all(run.evaluations for cell in cells for run in cell.valid)
+    return counted and all(budget(run) for cell in cells for run in cell.runs)
 
 
 def history(run: Record, field: str) -> tuple[np.ndarray, np.ndarray] | None:
@@ -31,8 +29,8 @@ def history(run: Record, field: str) -> tuple[np.ndarray, np.ndarray] | None:
     steps = [(getattr(step, field), step.loss_kw) for step in run.progress]
     known = sorted((x, y) for x, y in steps if x is not None and y is not None and math.isfinite(y))
     x, y = np.array([*known, (max([end, *(x for x, _ in known)]), final_kw)], dtype=float).T
-    floor = 1e-4 if field == "time_s" else 1
-    return np.maximum(x, floor), np.maximum(np.minimum.accumulate(y), final_kw)
+    least = 1e-4 if field == "time_s" else 1  # for a log axis
+    return np.maximum(x, least), np.maximum(np.minimum.accumulate(y), final_kw)
 
 
 def reached(cells: Sequence[Cell]) -> tuple[np.ndarray, np.ndarray]:

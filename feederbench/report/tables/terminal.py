@@ -161,9 +161,10 @@ def _ranking(comparison: Comparison) -> Table | None:
     if (block := shared_block(comparison)) is None:
         return None
     caption = (
-        f"On {counted(len(block.instances), 'problem')}. Score: the mean loss above the best "
+        f"On {comparison.scope(block.instances)}. Score: the mean loss above the best "
         f"known, failed runs charged. Success: within {SUCCESS_PERCENT}% of it."
     )
+    caption += " No place: not run on equal terms." * bool(block.favoured)
     table = Table(box=None, pad_edge=False, caption=caption, caption_justify="left")
     table.add_column("Method", overflow="fold")
     for title in ("Place", "Mean rank", "Score %", "Success", "Failed"):
@@ -173,7 +174,7 @@ def _ranking(comparison: Comparison) -> Table | None:
         cells = block.cells(variant)
         table.add_row(
             Text(variant.label),
-            str(block.place(variant)),
+            str(block.place(variant) or "-"),
             f"{rank:.2f}",
             f"{statistics.fmean(cell.score or 0 for cell in cells):.3f}",
             f"{sum(len(c.successes) for c in cells)}/{sum(len(c.runs) for c in cells)}",

@@ -7,13 +7,13 @@ from feederbench.report.statistics.across_problems import Pair, success_percent,
 from feederbench.report.statistics.comparison import Comparison
 from feederbench.report.statistics.contest import Contest
 from feederbench.report.statistics.grid import SUCCESS_PERCENT, Cell, Variant
-from feederbench.report.statistics.per_problem import record_against
+from feederbench.report.statistics.per_problem import record_against, too_few_seeds
 from feederbench.report.tables.formats import METHOD, PROBLEM, Column, Table, Value
 from feederbench.report.tables.results import FAILED, RUNS
-from feederbench.report.text import counted, p_value, shorten
+from feederbench.report.text import p_value, shorten
 
 MOST_RIVALS = 10  # in one table of the verdict; more would not fit a page
-_SIGNS = {"win": "+", "draw": "=", "loss": "−"}
+_SIGNS = {"win": "+", "draw": "=", "loss": "−", "too few seeds": "?", "unequal terms": "?"}
 _HOLM_P = Column("holm_p", "Holm p", "p")
 _TESTS = (
     "Two-sided tests over the seeds at 5%, with Holm's correction on each problem: Wilcoxon's "
@@ -39,19 +39,21 @@ def ranking(contest: Contest) -> list[Table]:
                 success_percent(cells)[0],
                 sum(len(cell.runs) for cell in cells),
                 sum(cell.failed for cell in cells),
-                *(record_against(contest.duels, variant) if rival else [None] * 3),
+                *(record_against(contest.duels, variant) if rival else [None] * 4),
                 pair.adjusted_p if pair else None,
                 "shipped" if variant.shipped else "these runs",
             ]
         )
     problems, name = len(block.instances), shorten(reference.label, 14)
     note = (
-        f"Over the {counted(problems, 'problem')} that all these methods ran. Ranks are by the "
+        f"Over {contest.comparison.scope(block.instances)}, which all these methods ran. "
+        "Ranks are by the "
         "score: the mean loss above the best known, a failed run charged at least 100%. Success "
         f"is within {SUCCESS_PERCENT}%. Wins, draws and losses are those of {reference.label} "
         "against the row's method, by a test over the seeds on each problem that both ran; p is "
         "that of Wilcoxon's signed-rank test across those problems."
     )
+    note += " A method that did not run on equal terms has no place." * bool(block.favoured)
     if problems > 1:
         note += (
             f" Friedman's test: p {p_value(block.friedman_p, '= ')}; Nemenyi's critical "
@@ -68,6 +70,7 @@ def ranking(contest: Contest) -> list[Table]:
         Column("wins", f"{name} wins", "d"),
         Column("draws", "Draws", "d"),
         Column("losses", f"{name} loses", "d"),
+        Column("undecided", "Undecided", "d"),
         _HOLM_P,
         Column("origin", "From"),
     ]
@@ -96,12 +99,15 @@ def verdict(contest: Contest) -> list[Table]:
         for instance in dict.fromkeys(cell.instance for cell in duel_of):
             cells = {cell.variant: cell for cell in instance.cells}
             rows.append([instance.label, *(entry(cells.get(variant)) for variant in shown)])
-        counts = ("/".join(map(str, record_against(contest.duels, rival))) for rival in own)
+        counts = ("/".join(map(str, record_against(contest.duels, rival)[:3])) for rival in own)
+        undecided = " ?: the seeds are too few, or the better method did not run on equal terms."
+        undecided *= bool(record_against(contest.duels)[3])
         return Table(
             name,
             f"{reference.label} against the other methods",
             f"The median loss above the best known (%). {reference.label} wins (+), draws (=) or "
-            f"loses (−) against the column's method. {_TESTS}",
+            f"loses (−) against the column's method.{undecided} {_TESTS} "
+            f"{too_few_seeds(contest.duels)}".strip(),
             [PROBLEM, *(Column(v.label, shorten(v.label, 40), "s") for v in shown)],
             [*rows, ["Wins/draws/losses", "", *counts]],
         )
@@ -145,6 +151,8 @@ def paired_tests(contest: Contest) -> Table:
     def outcome(pair: Pair) -> str:
         if pair.better:
             return f"{pair.better.label} is better"
+        if pair.ahead:
+            return "unequal terms"
         if not any(pair.differences):
             return "drawn throughout"
         return "too few problems" if pair.p_value is None or reason else "no difference shown"

@@ -145,5 +145,5 @@ def test_the_drawn_problems_cover_the_networks():
 def test_a_feeder_of_ten_thousand_buses_gives_small_files():
     record = make_record(feeder=make_feeder(10_000, ties=300))
     with style.theme():
-        plot = feeder_drawing(sheet([record]), record, "ga", style.Look("k", "o", "-"))
+        plot = feeder_drawing(sheet([record]), record, "an answer")
         assert max(map(len, style.render(plot.figure).values())) < 3e6

@@ -10,6 +10,7 @@ from feederbench.report.statistics.contest import Contest
 from feederbench.report.tables import planning, results, verdict
 from support.records import (
     MACHINE,
+    column,
     make_ragged_study,
     make_record,
     make_tradeoff_study,
@@ -25,10 +26,6 @@ def seeds(method, losses, **fields):
     return [make_record(method, loss, seed=seed, **fields) for seed, loss in enumerate(losses)]
 
 
-def column(table, name):
-    return [row[[column.name for column in table.columns].index(name)] for row in table.rows]
-
-
 def test_methods_on_different_problems_are_not_compared():
     records = [make_record("ga"), make_record("pso", problem={"load_scale": 2})]
     assert sentences(records)[0].startswith("No two methods ran the same problem")
@@ -37,7 +34,9 @@ def test_methods_on_different_problems_are_not_compared():
 
 def test_a_lower_mean_wins_only_by_a_test():
     few = seeds("ga", [100, 101]) + seeds("pso", [102, 103])
-    assert sentences(few)[0] == "On grid, no difference is shown between ga and pso."
+    assert sentences(few)[0] == "On grid, the seeds are too few to test ga against pso."
+    mixed = seeds("ga", range(100, 112, 2)) + seeds("pso", range(101, 113, 2))
+    assert sentences(mixed)[0] == "On grid, no difference is shown between ga and pso."
     many = seeds("ga", range(100, 106)) + seeds("pso", range(110, 116))
     assert sentences(many)[0] == "On grid, ga beats pso."
 
@@ -136,12 +135,6 @@ def test_timings_that_are_not_comparable_get_a_warning(change, word):
     assert caveats(Comparison([make_record()])) == []
     (warning,) = caveats(Comparison([make_record(), other]))
     assert word in warning
-
-
-def test_unequal_budgets_get_a_warning():
-    records = [make_record(m, settings={"evaluations": n}) for m, n in (("ga", 10), ("pso", 99))]
-    (warning,) = caveats(Comparison(records))
-    assert "from 10 to 99 evaluations" in warning
 
 
 def test_the_cost_of_a_limit_has_a_row_for_each_value():

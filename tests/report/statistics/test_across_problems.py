@@ -7,15 +7,14 @@ from scipy import stats
 from feederbench.report.figures.performance import share_curve, time_ratios
 from feederbench.report.page.headline import finding
 from feederbench.report.statistics.across_problems import (
-    holm,
     paired_tests,
     problems_needed,
     success_percent,
-    wilcoxon_p,
     wilson_interval,
 )
 from feederbench.report.statistics.comparison import Comparison
 from feederbench.report.statistics.contest import Contest
+from feederbench.report.statistics.p_values import holm, signed_rank_p
 from support.records import make_record
 
 
@@ -87,7 +86,7 @@ def test_equal_sizes_do_not_take_the_exact_table():
     ranks = stats.rankdata(np.abs(differences))
     sums = np.array(list(product((-1, 1), repeat=9))) @ ranks
     expected = np.mean(np.abs(sums) >= abs(np.sign(differences) @ ranks))
-    assert wilcoxon_p(differences) == pytest.approx(expected)
-    assert wilcoxon_p(differences) != pytest.approx(
+    assert signed_rank_p(differences) == pytest.approx(expected)
+    assert signed_rank_p(differences) != pytest.approx(
         stats.wilcoxon(differences, method="exact").pvalue
     )
