@@ -11,6 +11,7 @@ from feederbench.errors import InputError
 from feederbench.notices import log_once
 from feederbench.readers import write_tables
 from feederbench.readers.switching import apply_switchable
+from feederbench.readers.text import legible
 
 
 def main(arguments: list[str]) -> int:
@@ -32,7 +33,7 @@ def main(arguments: list[str]) -> int:
     network = apply_switchable(network_from(args.network, config["read"]), config["switchable"])
     write_tables(network, args.path)
     if network.reading:
-        print(f"Read {args.network}: {network.reading}")
+        print(legible(f"Read {args.network}: {network.reading}"))
     log_once(network.notices)
-    print(f"Wrote {args.path}")
+    print(legible(f"Wrote {args.path}"))
     return 0

@@ -105,7 +105,11 @@ def _existing(key: str, source: str | os.PathLike[str], names: dict[str, str]) -
 
 
 def _with_notices(read: Read, reading: Reading, name: str) -> Read:
-    notices = reading.notices(name)
+    from feederbench.readers.text import legible
+
+    if read.name and legible(read.name) != read.name:
+        read = replace(read, name=legible(read.name))
+    notices = tuple(map(legible, reading.notices(name)))
     log_once(notices, "feederbench.readers")
     return replace(read, notices=(*read.notices, *notices)) if notices else read
 

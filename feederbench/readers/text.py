@@ -75,6 +75,11 @@ def check_code_page(name: str, place: str, file: str, reading: Reading) -> None:
         )
 
 
+def legible(text: str) -> str:
+    """A file's name may hold bytes that are not UTF-8, which cannot be stored or printed."""
+    return re.sub("[\ud800-\udfff]", "\N{REPLACEMENT CHARACTER}", text)
+
+
 def quote(value: object) -> str:
     """A user's value, short and on one line, for a message."""
     text = str(value)

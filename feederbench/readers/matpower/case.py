@@ -98,7 +98,7 @@ def _bus(row: Row, phases: int) -> Bus:
 def _substations(rows: dict[str, list[Row]]) -> tuple[Substation, ...]:
     set_points = {row.cell["GEN_BUS"]: row.cell["VG"] for row in rows["gen"]}
     return tuple(
-        Substation(i, set_points.get(row.cell["BUS_I"], row.cell["VM"]))
+        Substation(i, set_points.get(row.cell["BUS_I"], row.cell["VM"]), row.cell["VA"])
         for i, row in enumerate(rows["bus"])
         if row.cell["BUS_TYPE"] == REFERENCE
     )
@@ -131,4 +131,5 @@ def _branch(
         y_to_us=charging_us,
         ratio=cell["TAP"] or 1.0,
         kind="transformer" if cell["TAP"] or from_kv != to_kv else "line",
+        shift_degree=cell["SHIFT"],
     )

@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,11 +15,13 @@ PQ, PV, REFERENCE, ISOLATED = 1, 2, 3, 4
 COLUMN = {name: number - 1 for names in INDEX_FUNCTIONS.values() for name, number in names.items()}
 COLUMN["DC_STATUS"] = 2
 USED = {
-    "bus": ("BUS_I", "BUS_TYPE", "PD", "QD", "GS", "BS", "VM", "BASE_KV", "VMAX", "VMIN"),
+    "bus": ("BUS_I", "BUS_TYPE", "PD", "QD", "GS", "BS", "VM", "VA", "BASE_KV", "VMAX", "VMIN"),
     "gen": ("GEN_BUS", "PG", "QG", "VG", "GEN_STATUS"),
     "branch": ("F_BUS", "T_BUS", "BR_R", "BR_X", "BR_B", "RATE_A", "TAP", "SHIFT", "BR_STATUS"),
     "dcline": ("DC_STATUS",),
 }
+# Limits of an OPF, which a case need not have.
+LIMITS = {"gen": ("QMAX", "PMAX"), "branch": ("RATE_B", "RATE_C", "ANGMIN", "ANGMAX")}
 MAY_BE_INFINITE = ("VMAX", "VMIN", "RATE_A")
 # Names, costs, results and the settings of an OPF, none of which enter a power flow.
 IDLE_FIELDS = {"version", "gencost", "dclinecost", "areas", "gentype", "genfuel", "name", "freq"}
@@ -68,17 +71,39 @@ def case_rows(path: Path, fields: dict[str, Field], reading: Reading) -> dict[st
     check_branch_count(len(fields["branch"].matrix), path)
     rows = {name: _rows(path, name, fields.get(name)) for name in USED}
     _check_buses(rows["bus"])
-    _drop_isolated(rows)
+    _drop_isolated(path, rows, reading)
     _settle_sources(path, rows, reading)
     reading.require_complete(path)
     _refuse_unmodelled(rows)
     _fill_base_voltages(path, rows["bus"], reading)
+    for what in _limits_passed_over(rows):
+        reading.notify(f"{path}: not used: {what}")
     if odd := [row.number for row in rows["branch"] if row.cell["BR_STATUS"] not in (0, 1)]:
         reading.notify(
             f"{path}: line {listed(odd)} has a status other than 0 or 1, and is taken as one "
             "line, closed if that is above 0"
         )
     return rows
+
+
+def _limits_passed_over(rows: dict[str, list[Row]]) -> Iterator[str]:
+    """Those that might have changed the answer."""
+    lines = [row.cell for row in rows["branch"]]
+    if any(0 < abs(cell.get(name, 0)) < 90 for cell in lines for name in ("ANGMIN", "ANGMAX")):
+        yield "the limits on angles, ANGMIN and ANGMAX"
+    if any(not cell["RATE_A"] and (cell["RATE_B"] or cell["RATE_C"]) for cell in lines):
+        yield "RATE_B and RATE_C; a line is rated by RATE_A alone, and unrated where that is 0"
+    kinds = {row.cell["BUS_I"]: row.cell["BUS_TYPE"] for row in rows["bus"]}
+    units = [row.cell for row in rows["gen"] if kinds[row.cell["GEN_BUS"]] == PQ]
+    if spare := [int(cell["GEN_BUS"]) for cell in units if cell.get("PMAX", 0) > cell["PG"]]:
+        yield (
+            f"PMAX of the generation at bus {listed(spare)}, which is fixed at PG and QG; to have "
+            "a unit dispatched, give it with dg instead"
+        )
+    for load, limit in (("PD", "PMAX"), ("QD", "QMAX")):
+        capacity = sum(row.cell.get(limit, math.inf) for row in rows["gen"])
+        if 0 < capacity < sum(row.cell[load] for row in rows["bus"]):
+            yield f"the generators' {limit}, which is less than the load; a substation has no limit"
 
 
 def _settle_sources(path: Path, rows: dict[str, list[Row]], reading: Reading) -> None:
@@ -132,11 +157,12 @@ def _rows(path: Path, name: str, field: Field | None) -> list[Row]:
             f"{path}, line {field.lines[0]}: mpc.{name} has {field.matrix.shape[1]} columns, "
             f"and needs {max(columns) + 1}"
         )
+    names = [*USED[name], *(n for n in LIMITS.get(name, ()) if COLUMN[n] < field.matrix.shape[1])]
     rows = []
-    for i, values in enumerate(field.matrix[:, columns].tolist()):
+    for i, values in enumerate(field.matrix[:, [COLUMN[n] for n in names]].tolist()):
         place = f"{path}, line {field.lines[i]} (row {i + 1} of mpc.{name})"
-        rows.append(Row(place, i + 1, dict(zip(USED[name], values, strict=True))))
-        for column, value in rows[-1].cell.items():
+        rows.append(Row(place, i + 1, dict(zip(names, values, strict=True))))
+        for column, value in zip(USED[name], values, strict=False):
             if math.isnan(value) or (math.isinf(value) and column not in MAY_BE_INFINITE):
                 raise rows[-1].error(f"{column} is {value}; give a finite number")
     return rows
@@ -155,9 +181,11 @@ def _check_buses(buses: list[Row]) -> None:
         seen.add(number)
 
 
-def _drop_isolated(rows: dict[str, list[Row]]) -> None:
+def _drop_isolated(path: Path, rows: dict[str, list[Row]], reading: Reading) -> None:
     """Type 4 takes a bus out of service with all that is on it, as it does in MATPOWER."""
     kinds = {row.cell["BUS_I"]: row.cell["BUS_TYPE"] for row in rows["bus"]}
+    if isolated := [int(bus) for bus, kind in kinds.items() if kind == ISOLATED]:
+        reading.notify(f"{path}: bus {listed(isolated)} has type 4, and is left out with its lines")
     rows["gen"] = [row for row in rows["gen"] if row.cell["GEN_STATUS"] > 0]
     for name, ends in (("bus", ["BUS_I"]), ("gen", ["GEN_BUS"]), ("branch", ["F_BUS", "T_BUS"])):
         for row in rows[name]:

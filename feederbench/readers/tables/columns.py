@@ -10,13 +10,14 @@ SHARE_COLUMNS = tuple(
 )
 BUS_REQUIRED = ("bus", "base_kv", "p_kw", "q_kvar", "is_substation")
 BUS_OPTIONAL = (
-    *("voltage_pu", "vmin_pu", "vmax_pu", "load_class", *SHARE_COLUMNS, "alpha", "beta"),
-    *("profile", "gen_p_kw", "gen_q_kvar", "shunt_p_kw", "shunt_q_kvar", "x", "y"),
+    *("voltage_pu", "angle_degree", "vmin_pu", "vmax_pu", "load_class", *SHARE_COLUMNS),
+    *("alpha", "beta", "profile", "gen_p_kw", "gen_q_kvar", "shunt_p_kw", "shunt_q_kvar"),
+    *("x", "y"),
 )
 LINE_REQUIRED = ("line", "from_bus", "to_bus", "r_ohm", "x_ohm")
 LINE_OPTIONAL = (
-    *("normally_open", "switchable", "max_a", "max_from_a", "kind", "ratio", "g_us", "b_us"),
-    *("g_from_us", "b_from_us", "g_to_us", "b_to_us", "live_end"),
+    *("normally_open", "switchable", "max_a", "max_from_a", "kind", "ratio", "shift_degree"),
+    *("g_us", "b_us", "g_from_us", "b_from_us", "g_to_us", "b_to_us", "live_end"),
 )
 ALIASES = {"substation": "is_substation", "class": "load_class"}
 ALIASES |= {"from": "from_bus", "to": "to_bus", "open": "normally_open"}

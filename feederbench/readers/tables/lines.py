@@ -100,6 +100,7 @@ class LineReader:
             "y_from_us": self._admittances_us(table, "from", to_kv),
             "y_to_us": self._admittances_us(table, "to", to_kv),
             "ratio": [1.0 if ratio in unset else ratio for ratio in table.numbers("ratio")],
+            "shift_degree": [shift or 0.0 for shift in table.numbers("shift_degree")],
             "live_end": table.convert("live_end", _one_of("from", "to")),
             "kind": [kind or "line" for kind in kinds],
         }

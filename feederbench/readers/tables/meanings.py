@@ -124,6 +124,7 @@ _OTHERS_BY_KEY = {
     **dict.fromkeys(("hasswitch", "switchavailable", "schaltbar", "manoeuvrable"), "switchable"),
     **dict.fromkeys(("ij", "busij", "ends"), "ends"),
     **dict.fromkeys(("tap", "tapratio"), "ratio"),
+    **dict.fromkeys(("shift", "shiftdeg", "phaseshift", "phaseshiftdeg"), "shift_degree"),
     **dict.fromkeys(REMARKS, "remark"),
     **{"fb": "from_bus", "sb": "from_bus", "tb": "to_bus", "rb": "to_bus"},
     **{"ratea": "max_a", "vg": "voltage", "vset": "voltage", "gs": "shunt_p_kw", "bs": "qc_kvar"},

@@ -197,7 +197,11 @@ def _substations(bus_list: BusList, sources: list[int]) -> tuple[Substation, ...
     for part, positions in bus_list.of_rows.items():
         values = part.table.numbers("voltage_pu" if "voltage_pu" in part else "voltage")
         voltages |= {bus: v for bus, v in zip(positions, values, strict=True) if v is not None}
-    return tuple(Substation(bus, voltages.get(bus, 1.0)) for bus in dict.fromkeys(sources))
+    angles = bus_list.column("angle_degree")
+    return tuple(
+        Substation(bus, voltages.get(bus, 1.0), angles[bus] or 0.0)
+        for bus in dict.fromkeys(sources)
+    )
 
 
 def _slip(branch: Branch, network: Network) -> str | None:

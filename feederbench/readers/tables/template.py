@@ -66,6 +66,7 @@ def _bus_records(network: Network) -> list[Record]:
     ]
     for substation in network.substations:
         records[substation.bus] |= {"is_substation": 1, "voltage_pu": substation.voltage_pu}
+        records[substation.bus]["angle_degree"] = substation.angle_degree or None
     _add_powers(records, "", network.loads)
     _add_powers(records, "gen_", network.injections)
     _add_powers(records, "shunt_", network.shunts)
@@ -129,6 +130,7 @@ def _line_record(branch: Branch, network: Network) -> Record:
         "max_from_a": branch.max_from_a,
         "kind": "transformer" if transforms else None,
         "ratio": None if branch.ratio == 1 else branch.ratio,
+        "shift_degree": branch.shift_degree or None,
         "live_end": branch.live_end,
     }
     admittances = {"from_us": branch.y_from_us, "to_us": branch.y_to_us}

@@ -4,7 +4,7 @@ from pandapower.pypower.makeYbus import makeYbus
 from scipy.optimize import root
 
 from feederbench.problem import Injection, Problem, Substation
-from feederbench.readers import read_network, size_limits
+from feederbench.readers import read_network, size_limits, write_tables
 from feederbench.readers.catalogue import matpower_folder
 from feederbench.readers.matpower.script import read_fields
 from feederbench.verify import initial_check
@@ -184,6 +184,15 @@ def test_faults_are_named_and_located(case, old, new, phrases):
     assert_refused(read_network, case(CASE.replace(old, new)), *phrases)
 
 
+@pytest.mark.parametrize("suffix", ["", ".xlsx"])
+def test_phase_shifts_and_the_angles_of_sources_are_carried(case, tmp_path, suffix):
+    network = read_network(case(CASE + "mpc.bus(:, 9) = [-10; 4; 5];"))
+    write_tables(network, tmp_path / f"own{suffix}")
+    for read in (network, read_network(tmp_path / f"own{suffix}")):
+        assert [line.shift_degree for line in read.branches] == [150, 0, 0]
+        assert [source.angle_degree for source in read.substations] == [-10]
+
+
 def test_limits_that_leave_no_room_are_pointed_out(case, caplog):
     read_network(case(CASE.replace("1.06  0.94", "1 1")))
     assert "bus 2 at exactly 1 p.u." in caplog.text
@@ -199,6 +208,11 @@ def test_bus_limit(case, monkeypatch):
     [
         ("mpc.bus(:, BASE_KV) = 0;", "10 kV stands in"),
         ("mpc.bus(end+1, :) = [40 1 0 0 0 0 1 1 0 12.66 1 1.1 0.9];", "bus 40 is left out"),
+        ("mpc.bus(end+1, :) = [40 4 1 1 0 0 1 1 0 12.66 1 1.1 0.9];", "bus 40 has type 4"),
+        ("mpc.branch(1, ANGMAX) = 2;", "not used: the limits on angles"),
+        ("mpc.branch(1, RATE_B) = 2;", "not used: RATE_B"),
+        ("mpc.gen(1, 9) = 3;", "not used: the generators' PMAX"),
+        ("mpc.gen(2, :) = mpc.gen(1, :); mpc.gen(2, 1) = 18;", "PMAX of the generation at bus 18"),
         ("mpc.dg = [18 0.5];", "not used: mpc.dg"),
         (
             "mpc.bus(18, BUS_TYPE) = 3; mpc.gen(2, :) = mpc.gen(1, :); mpc.gen(2, [1 8]) = [18 0];",

@@ -1,11 +1,13 @@
+import os
 import shlex
+import sys
 from dataclasses import replace
 
 import openpyxl
 import pytest
 
 from feederbench.problem import Load, LoadLaw, LoadShare, Problem
-from feederbench.readers import read_network, write_tables
+from feederbench.readers import read_network, read_profile, write_tables
 from feederbench.readers.catalogue import network_names
 from feederbench.verify import initial_check
 from support.feeders import random_network
@@ -62,6 +64,18 @@ def test_no_file_is_replaced(tmp_path):
     (tmp_path / "lines.csv").write_text("mine")
     assert_refused(lambda path: write_tables(random_network(0), path), tmp_path, "exists already")
     assert [file.read_text() for file in tmp_path.iterdir()] == ["mine"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such a name")
+def test_a_file_name_that_is_not_utf_8(cli, cwd):
+    name = os.fsdecode(b"r\xe9seau")
+    write_tables(random_network(0), name)
+    (cwd / f"{name}.csv").write_text("load,note 1\n1,a\n")
+    assert read_network(name).name == "r\ufffdseau"
+    profile = read_profile(f"{name}.csv")
+    assert (profile.name, "r\ufffdseau.csv" in profile.notices[0]) == ("r\ufffdseau", True)
+    status, output, _ = cli("template", name, f"{name}.xlsx")
+    assert (status, output.splitlines()[-1]) == (0, "Wrote r\ufffdseau.xlsx")
 
 
 def test_the_command_turns_any_table_into_ours(cli, cwd):
