@@ -45,7 +45,7 @@ def build_problem(config: Config, network: Network, profile: Profile) -> Problem
     network = apply_switchable(network, config.get("switchable", "own"), config["reconfigure"])
     network = _at_voltage(apply_load(network, config["load"]), config["substation_voltage"])
     generators = tuple(_generator(network, f"dg[{i}]", unit) for i, unit in enumerate(config["dg"]))
-    return Problem(
+    problem = Problem(
         network=network,
         generators=generators,
         limits=Limits(**config["limits"]),
@@ -59,6 +59,11 @@ def build_problem(config: Config, network: Network, profile: Profile) -> Problem
         objective=_objective(config.get("objective", {})),
         reconfigure=config["reconfigure"],
     )
+    if problem.objective.name == "weighted":  # a term may have nothing to be divided by
+        from feederbench.verify.check import figures_before  # pandapower is slow to import
+
+        problem.objective.coefficients(figures_before(problem))
+    return problem
 
 
 def _read(key: str, reader: Callable[[Any, Any], T], source: Any, read: Config | None) -> T:

@@ -1,24 +1,57 @@
 """The AC check."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
+from feederbench.errors import InputError
 from feederbench.problem import Problem, Solution
+from feederbench.problem.objective import HOURS_A_YEAR, Figures
 from feederbench.readers.pandapower.source import Part
 from feederbench.verdict import Verdict
-from feederbench.verify import indices, wording
+from feederbench.verify import wording
 from feederbench.verify.decisions import decision_violations
 from feederbench.verify.form import malformation
 from feederbench.verify.limits import balance_violations, limit_violations, loading_percent
 from feederbench.verify.newton import Newton, NoPowerFlow
 from feederbench.verify.radiality import shape_of
+from feederbench.verify.stability import min_vsi
 from feederbench.verify.stack import Flows
 from feederbench.verify.tolerances import power_tolerance_kw
 
 
 def ac_check(problem: Problem, solution: Solution) -> Verdict:
     """Judge an answer in every period. It gets its figures whenever it has a power flow."""
+    verdict = _measured(problem, solution)
+    if verdict.loss_kw is None:
+        return verdict
+    figures = figures_of(problem, solution, verdict)
+    return _valued(problem, verdict, figures, figures_before(problem))
+
+
+def initial_check(problem: Problem) -> Verdict:
+    """Today's switches, even if meshed, with the given DG at full output and no new units."""
+    today = Solution((problem.network.normally_open,))
+    verdict = _measured(problem, today)
+    figures = figures_of(problem, today, verdict)
+    try:
+        return _valued(problem, verdict, figures, figures)
+    except InputError:  # a term cannot be weighted, which the check of an answer reports
+        return verdict
+
+
+def figures_before(problem: Problem) -> Figures | None:
+    """What the terms of a weighted sum are divided by. None for any other objective, and where
+    today's state has no power flow.
+    """
+    if problem.objective.name != "weighted":
+        return None
+    today = Solution((problem.network.normally_open,))
+    return figures_of(problem, today, _measured(problem, today))
+
+
+def _measured(problem: Problem, solution: Solution) -> Verdict:
     if fault := malformation(problem, solution):
         return Verdict((fault,))
     shape = shape_of(problem, solution)
@@ -35,20 +68,41 @@ def ac_check(problem: Problem, solution: Solution) -> Verdict:
         return Verdict(tuple(violations), changes=solution.changes(problem))
     violations += limit_violations(problem, flows, newton.source.parts)
     violations += balance_violations(problem, solution, flows)
-    return _verdict(problem, solution, flows, newton.source.parts, tuple(violations))
+    return verdict_of(problem, solution, flows, newton.source.parts, tuple(violations))
 
 
-def initial_check(problem: Problem) -> Verdict:
-    """Today's switches, even if meshed, with the given DG at full output and no new units."""
-    return ac_check(problem, Solution((problem.network.normally_open,)))
+def figures_of(problem: Problem, solution: Solution, verdict: Verdict) -> Figures | None:
+    if verdict.loss_kw is None:
+        return None
+    banks_kvar = [bank.size_kvar for bank in solution.capacitors]
+    return Figures(
+        loss_kw=verdict.loss_kw,
+        import_kw=verdict.import_kw or 0.0,
+        voltage_deviation=verdict.voltage_deviation_pu or 0.0,
+        voltage_deviation_squared=verdict.voltage_deviation_squared or 0.0,
+        inverse_vsi=1 / verdict.min_vsi if verdict.min_vsi else math.inf,
+        voltage_drop=1 - min(verdict.period_vmin_pu),
+        peak_loss_kw=max(verdict.period_loss_kw),
+        dg_kw=sum(site.size_kw for site in solution.sites),
+        capacitor_kvar=sum(banks_kvar),
+        capacitor_sites=sum(kvar > 0 for kvar in banks_kvar),
+        yearly_operations=solution.switch_operations * HOURS_A_YEAR / sum(problem.profile.hours),
+    )
 
 
-def _verdict(
+def _valued(
+    problem: Problem, verdict: Verdict, figures: Figures | None, before: Figures | None
+) -> Verdict:
+    value = math.nan if figures is None else problem.objective.value(figures, before)
+    return replace(verdict, objective_value=float(value) if math.isfinite(value) else None)
+
+
+def verdict_of(
     problem: Problem,
     solution: Solution,
     flows: Flows,
     parts: tuple[Part, ...],
-    violations: tuple[str, ...],
+    violations: tuple[str, ...] = (),
 ) -> Verdict:
     hours = np.array(problem.profile.hours, dtype=float)
     energy_loss_kwh = float(flows.loss_kw @ hours)
@@ -69,6 +123,8 @@ def _verdict(
         bus_voltage_pu=tuple(flows.voltage_pu[lowest.argmin()].tolist()),
         changes=solution.changes(problem),
         curtailed_kwh=float(hours @ unused_kw.sum(axis=1)),
-        voltage_deviation_pu=indices.voltage_deviation_pu(flows),
-        min_vsi=indices.min_vsi(problem, solution, flows, parts),
+        voltage_deviation_pu=float(np.abs(1 - flows.voltage_pu).sum(axis=1).max()),
+        voltage_deviation_squared=float(((1 - flows.voltage_pu) ** 2).sum(axis=1).max()),
+        import_kw=float(np.average(flows.supply_kva.real.sum(axis=1), weights=hours)),
+        min_vsi=min_vsi(problem, solution, flows, parts),
     )

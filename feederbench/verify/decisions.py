@@ -1,5 +1,6 @@
 """The rules that need no power flow: what may be switched, sited and dispatched."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator
 
@@ -9,12 +10,15 @@ from feederbench.problem import Problem, Solution
 from feederbench.verify import wording
 from feederbench.verify.tolerances import power_tolerance_kw
 
+# Each kind of new unit in words, its group of keys, and the unit of its size.
+_KINDS = {"dg": ("new unit", "siting", "kW"), "capacitor": ("new bank", "capacitors", "kvar")}
+
 
 def decision_violations(problem: Problem, solution: Solution) -> list[str]:
     tolerance_kw = power_tolerance_kw(problem)
     return [
         *_switching(problem, solution),
-        *_siting(problem, solution, tolerance_kw),
+        *_new_units(problem, solution, tolerance_kw),
         *_dispatch(problem, solution, tolerance_kw),
     ]
 
@@ -46,47 +50,47 @@ def _switching(problem: Problem, solution: Solution) -> Iterator[str]:
         yield f"{operations} switch operations exceed max_switch_operations={cap}"
 
 
-def _siting(problem: Problem, solution: Solution, tolerance_kw: float) -> Iterator[str]:
-    network, siting, sites = problem.network, problem.siting, solution.sites
-    if not len(sites):
-        return
-    if len(sites) > siting.units:
-        yield f"the number of new units, {len(sites)}, exceeds siting.units={siting.units}"
-    units_at = Counter(site.bus for site in sites)
-    if barred := units_at.keys() - set(problem.site_candidates):
-        yield f"a new unit is outside the candidate buses, at {wording.buses(network, barred)}"
-    if shared := [bus for bus, count in units_at.items() if count > 1]:
-        yield f"more than one new unit is at {wording.buses(network, shared)}"
-    largest_kw = problem.site_p_max_kw
-    for site in sites:
-        if not -tolerance_kw <= site.size_kw <= largest_kw + tolerance_kw:
-            yield (
-                f"the new unit at {wording.buses(network, [site.bus])} has a size of "
-                f"{site.size_kw:.2f} kW, outside 0 to {largest_kw:.2f} kW"
-            )
-    total_kw = sum(site.size_kw for site in sites)
-    if siting.total_kw is not None and total_kw > siting.total_kw + tolerance_kw:
-        yield f"the new units total {total_kw:.2f} kW, above siting.total_kw={siting.total_kw:g}"
+def _new_units(problem: Problem, solution: Solution, tolerance_kw: float) -> Iterator[str]:
+    network, kinds = problem.network, {kind.kind: kind for kind in problem.new_units}
+    for name, (noun, key, symbol) in _KINDS.items():
+        built, kind = solution.built(name), kinds.get(name)
+        if len(built) > (allowed := kind.units if kind else 0):
+            yield f"the number of {noun}s, {len(built)}, exceeds {key}.units={allowed}"
+        if kind is None:
+            continue
+        units_at = Counter(bus for bus, _ in built)
+        if barred := units_at.keys() - set(kind.candidates.tolist()):
+            yield f"a {noun} is outside the candidate buses, at {wording.buses(network, barred)}"
+        if shared := [bus for bus, count in units_at.items() if count > 1]:
+            yield f"more than one {noun} is at {wording.buses(network, shared)}"
+        for bus, size in built:
+            its = f"the {noun} at {wording.buses(network, [bus])} has a size of {size:.2f} {symbol}"
+            if not -tolerance_kw <= size <= kind.size_max + tolerance_kw:
+                yield f"{its}, outside 0 to {kind.size_max:.2f} {symbol}"
+            elif kind.step and abs(math.remainder(size, kind.step)) > tolerance_kw:
+                yield f"{its}, which is no multiple of {key}.step_{symbol.lower()}={kind.step:g}"
+        if (total := sum(size for _, size in built)) > kind.total + tolerance_kw:
+            cap = f"{key}.total_{symbol.lower()}={kind.total:g}"
+            yield f"the {noun}s total {total:.2f} {symbol}, above {cap}"
 
 
 def _dispatch(problem: Problem, solution: Solution, tolerance_kw: float) -> Iterator[str]:
     p_kw, q_kvar = solution.dispatch(problem)
     available_kw = solution.available_kw(problem)
-    zero = np.zeros(problem.periods)
     for k, (bus, _, unit) in enumerate(solution.units(problem)):
-        p_high, q_high = available_kw[:, k], p_kw[:, k].clip(min=0) * unit.tan_phi
+        p_high, by_pf = available_kw[:, k], p_kw[:, k].clip(min=0) * unit.tan_phi
+        p_low = 0 * p_high if unit.dispatch == "optimal" else p_high
+        q_low, q_high = np.maximum(-by_pf, unit.q_min_kvar), np.minimum(by_pf, unit.q_max_kvar)
         if unit.dispatch == "fixed":
-            p_low, q_low = p_high, q_high
-        else:
-            p_low, q_low, q_high = zero, zero, np.minimum(q_high, unit.q_max_kvar)
-        for symbol, given, low, high in (
-            ("kW", p_kw[:, k], p_low, p_high),
-            ("kvar", q_kvar[:, k], q_low, q_high),
+            q_low = q_high = by_pf
+        for symbol, given, low, high, fixed in (
+            ("kW", p_kw[:, k], p_low, p_high, unit.dispatch != "optimal"),
+            ("kvar", q_kvar[:, k], q_low, q_high, unit.dispatch == "fixed"),
         ):
             excess = np.maximum(low - given, given - high)
             if count := int((excess > tolerance_kw).sum()):
                 t = int(excess.argmax())
-                span = "its fixed" if unit.dispatch == "fixed" else f"its range of {low[t]:g} to"
+                span = "its fixed" if fixed else f"its range of {low[t] + 0:g} to"
                 yield (
                     f"the DG at {wording.buses(problem.network, [bus])} gives {given[t]:.2f} "
                     f"{symbol}{wording.when(problem, t, count)}, "

@@ -82,6 +82,12 @@ def _reconfigured(newton: Newton, solution: Solution) -> Any:
         name = f"DG {k + 1}" if k < len(problem.generators) else f"DG {k + 1} (new)"
         p_mw, q_mvar = p_kw[period, k] / 1000, q_kvar[period, k] / 1000
         pp.create_sgen(net, source.buses[bus], p_mw, q_mvar, name=name)
+    for k, bank in enumerate(solution.capacitors, start=1):
+        bus, q_mvar, name = source.buses[bank.bus], bank.size_kvar / 1000, f"Bank {k} (new)"
+        if problem.capacitors.law == "impedance":
+            pp.create_shunt(net, bus, -q_mvar, name=name)
+        else:
+            pp.create_sgen(net, bus, 0.0, q_mvar, name=name)
     tolerance = reachable_mismatch_mva(problem.network) / net.sn_mva
     if tolerance > _RUNPP_TOLERANCE:
         net.user_pf_options["tolerance_mva"] = tolerance

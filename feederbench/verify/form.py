@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from feederbench.problem import Problem, Site, Solution
+from feederbench.problem import Bank, Problem, Site, Solution
 
 
 def malformation(problem: Problem, solution: Any) -> str | None:
@@ -15,7 +15,8 @@ def malformation(problem: Problem, solution: Any) -> str | None:
     else:
         fault = (
             _open_lines_fault(problem, solution.open_lines)
-            or _sites_fault(problem, solution.sites)
+            or _units_fault(problem, "sites", solution.sites, Site)
+            or _units_fault(problem, "capacitors", solution.capacitors, Bank)
             or _dispatch_fault(problem, solution, "dg_p_kw")
             or _dispatch_fault(problem, solution, "dg_q_kvar")
         )
@@ -50,15 +51,16 @@ def _open_lines_fault(problem: Problem, open_lines: Any) -> str | None:
     return None
 
 
-def _sites_fault(problem: Problem, sites: Any) -> str | None:
-    count = len(problem.network.buses)
-    if not _is_sequence(sites) or not all(isinstance(site, Site) for site in sites):
-        return "sites must be a tuple of Site"
-    for site in sites:
-        if not _is_position(site.bus, count):
-            return f"a site is at {site.bus!r:.40}, not a bus position from 0 to {count - 1}"
-        if not isinstance(site.size_kw, Real) or not math.isfinite(site.size_kw):
-            return f"a site's size is {site.size_kw!r:.40}, not a finite number"
+def _units_fault(problem: Problem, name: str, units: Any, kind: type[Site | Bank]) -> str | None:
+    count, noun = len(problem.network.buses), kind.__name__.lower()
+    if not _is_sequence(units) or not all(isinstance(unit, kind) for unit in units):
+        return f"{name} must be a tuple of {kind.__name__}"
+    for unit in units:
+        size = unit.size_kw if kind is Site else unit.size_kvar
+        if not _is_position(unit.bus, count):
+            return f"a {noun} is at {unit.bus!r:.40}, not a bus position from 0 to {count - 1}"
+        if not isinstance(size, Real) or not math.isfinite(size):
+            return f"a {noun}'s size is {size!r:.40}, not a finite number"
     return None
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from feederbench.problem import Problem, Solution
 from feederbench.readers.pandapower.source import Part
 from feederbench.verify import tolerances, wording
-from feederbench.verify.newton import drawn_kva, generation_kva
+from feederbench.verify.newton import demand_with_banks, drawn_kva, generation_kva
 from feederbench.verify.stack import Floats, Flows
 
 
@@ -103,7 +103,7 @@ def balance_violations(problem: Problem, solution: Solution, flows: Flows) -> It
         flows.supply_kva.sum(axis=1)
         + generation_kva(problem, solution).sum(axis=1)
         + sum(complex(injection.p_kw, injection.q_kvar) for injection in network.injections)
-        - drawn_kva(problem.demand, voltage_pu).sum(axis=1)
+        - drawn_kva(demand_with_banks(problem, solution), voltage_pu).sum(axis=1)
         - voltage_pu[:, [shunt.bus for shunt in network.shunts]] ** 2 @ shunt_kva
         - flows.absorbed_kva
     )

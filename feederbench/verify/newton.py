@@ -53,22 +53,24 @@ class Newton:
         """Raises NoPowerFlow with the first period that does not converge."""
         problem = self.problem
         closed = closed_branches(problem, solution)
-        output_kva = generation_kva(problem, solution)
+        demand, output_kva = demand_with_banks(problem, solution), generation_kva(problem, solution)
         size = max(1, _STACK_BUSES // len(self.source.net.bus))
         with quietly():
             batches = [
-                self._solve(range(problem.periods)[start : start + size], closed, output_kva)
+                self._solve(
+                    range(problem.periods)[start : start + size], closed, demand, output_kva
+                )
                 for start in range(0, problem.periods, size)
             ]
         return _joined(batches)
 
-    def _solve(self, periods: range, closed: Bools, output_kva: Complexes) -> Flows:
+    def _solve(self, periods: range, closed: Bools, whole: Demand, output_kva: Complexes) -> Flows:
         copies, rows = len(periods), slice(periods.start, periods.stop)
         if copies not in self.stacks:
             self.stacks[copies] = Stack(self.source, self.problem.network, copies)
-        stack, demand = self.stacks[copies], self.problem.demand
+        stack = self.stacks[copies]
         stack.set_switches(closed[rows])
-        demand = demand._replace(p_kw=demand.p_kw[rows], q_kvar=demand.q_kvar[rows])
+        demand = whole._replace(p_kw=whole.p_kw[rows], q_kvar=whole.q_kvar[rows])
         try:
             self._settle(stack, demand, output_kva[rows])
         # pandapower raises the second if a closed coupler joins sources of different voltage.
@@ -76,7 +78,7 @@ class Newton:
             if copies == 1:
                 raise NoPowerFlow(periods.start) from None
             halves = periods[: copies // 2], periods[copies // 2 :]
-            return _joined([self._solve(half, closed, output_kva) for half in halves])
+            return _joined([self._solve(half, closed, whole, output_kva) for half in halves])
         return stack.flows()
 
     def _settle(self, stack: Stack, demand: Demand, output_kva: Complexes) -> None:
@@ -136,6 +138,17 @@ def drawn_kva(demand: Demand, voltage_pu: Floats) -> Complexes:
     voltage = voltage_pu[:, demand.bus]
     p_kw, q_kvar = demand.p_kw * voltage**demand.alpha, demand.q_kvar * voltage**demand.beta
     return np.asarray(p_kw + 1j * q_kvar, dtype=complex)
+
+
+def demand_with_banks(problem: Problem, solution: Solution) -> Demand:
+    """A new bank is one more term, which draws negative reactive power."""
+    demand, banks = problem.demand, solution.capacitors
+    if not len(banks):
+        return demand
+    exponent = np.full(len(banks), 2.0 * (problem.capacitors.law == "impedance"))
+    q_kvar = np.tile([-float(bank.size_kvar) for bank in banks], (problem.periods, 1))
+    more = np.array([bank.bus for bank in banks]), exponent, exponent, 0 * q_kvar, q_kvar
+    return Demand._make(np.concatenate(pair, axis=-1) for pair in zip(demand, more, strict=True))
 
 
 def closed_branches(problem: Problem, solution: Solution) -> Bools:

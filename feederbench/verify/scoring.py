@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from feederbench.problem import Branch, Bus, Load, Network, Problem, Solution, Substation
+from feederbench.verify.check import figures_before, figures_of, verdict_of
 from feederbench.verify.decisions import decision_violations
 from feederbench.verify.form import malformation
 from feederbench.verify.limits import excess_of
@@ -24,6 +25,7 @@ class PandapowerFlow:
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
         self._newton = Newton(problem, numba=True)
+        self._before = figures_before(problem)
 
     @classmethod
     def compile(cls) -> None:
@@ -36,18 +38,22 @@ class PandapowerFlow:
                 cls(Problem(network)).score(Solution(((1,) if len(feeds) > 1 else (),)))
 
     def score(self, solution: Solution) -> tuple[float, float]:
-        """(loss in kW, violation). Both are inf unless the answer is radial and has a power flow.
+        """(the objective's value, violation). Both are inf unless the answer is radial and has a
+        power flow.
 
         The violation is 0 when every rule holds, and grows with the excess over the limits.
         """
-        problem = self._problem
+        problem, parts = self._problem, self._newton.source.parts
         if malformation(problem, solution) or any(shape_of(problem, solution)):
             return math.inf, math.inf
         try:
             flows = self._newton.solve(solution)
         except NoPowerFlow:
             return math.inf, math.inf
-        amounts = excess_of(problem, flows, self._newton.source.parts)
-        excess = sum(float(e[e > _ROUNDING].sum()) for e in amounts)
-        loss_kw = float(np.average(flows.loss_kw, weights=problem.profile.hours))
-        return loss_kw, excess + len(decision_violations(problem, solution))
+        excess = sum(float(e[e > _ROUNDING].sum()) for e in excess_of(problem, flows, parts))
+        if problem.objective.name == "loss":
+            value = float(np.average(flows.loss_kw, weights=problem.profile.hours))
+        else:
+            figures = figures_of(problem, solution, verdict_of(problem, solution, flows, parts))
+            value = problem.objective.value(figures, self._before) if figures else math.inf
+        return value, excess + len(decision_violations(problem, solution))

@@ -52,7 +52,9 @@ def _check_together(
     p_kw, q_kvar = (tuple(map(tuple, table[periods])) for table in solution.dispatch(problem))
     newton = Newton(replace(problem, profile=problem.profile.rows(periods)))
     try:
-        flows = newton.solve(Solution(open_lines, p_kw, q_kvar, solution.sites))
+        flows = newton.solve(
+            Solution(open_lines, p_kw, q_kvar, solution.sites, solution.capacitors)
+        )
     except NoPowerFlow:
         if len(states) == 1:
             return [StateCheck(("the power flow does not converge",))]

@@ -1,4 +1,4 @@
-"""The voltage indices that papers report beside loss. Each is that of its worst period."""
+"""The voltage stability index, which papers report beside loss."""
 
 import math
 
@@ -9,11 +9,6 @@ from scipy.sparse.csgraph import dijkstra
 from feederbench.problem import Network, Problem, Solution
 from feederbench.readers.pandapower.source import Part
 from feederbench.verify.stack import Bools, Floats, Flows
-
-
-def voltage_deviation_pu(flows: Flows) -> float:
-    """The sum of |1 - V| over the buses."""
-    return float(np.abs(1 - flows.voltage_pu).sum(axis=1).max())
 
 
 def min_vsi(
