@@ -37,6 +37,16 @@ def empty_net() -> Any:
     return net
 
 
+def ext_grids_of(source: Source, network: Network) -> pd.DataFrame:
+    """The rows in use, at the network's set points."""
+    at_bus = {substation.bus: substation for substation in network.substations}
+    feeds = [at_bus[bus] for bus in source.ext_grids.values()]
+    return source.net.ext_grid.loc[list(source.ext_grids)].assign(
+        vm_pu=[float(feed.voltage_pu) for feed in feeds],
+        va_degree=[float(feed.angle_degree) for feed in feeds],
+    )
+
+
 def new_table(name: str, index: Sequence[int], /, **columns: Any) -> pd.DataFrame:
     """A table with all of pandapower's columns; those not given are neutral."""
     data = {}
@@ -101,7 +111,7 @@ class _Builder:
     def _add_bus_elements(self) -> None:
         network = self.network
         for i, substation in enumerate(network.substations):
-            self._add("ext_grid", i, bus=self.buses[substation.bus], vm_pu=substation.voltage_pu)
+            self._add("ext_grid", i, bus=self.buses[substation.bus])
         for table, elements in (("load", network.loads), ("sgen", network.injections)):
             for i, element in enumerate(elements):
                 self._add(table, i, **self._power(element), sn_mva=math.nan, type="wye")
@@ -122,6 +132,8 @@ class _Builder:
         table = "line" if plain else "impedance"
         row = self._line(branch, z_ohm) if plain else self._impedance(branch, z_ohm, to_kv)
         row |= {"from_bus": self.buses[branch.from_bus], "to_bus": self.buses[branch.to_bus]}
+        if branch.shift_degree:
+            row["from_bus"] = self._add_phase_shifter(branch, index, row["from_bus"], from_kv)
         if branch.live_end is None:
             self.contacts.append(Contact(position, table, index))
         else:
@@ -134,11 +146,28 @@ class _Builder:
     def _add_switch(self, position: int, index: int, bus: int, base_kv: float) -> int:
         """A switch from this bus to a new one, at which the branch then ends."""
         name = str(self.network.branches[position].label)
-        end, self.spare_bus = self.spare_bus, self.spare_bus + 1
-        self._add("bus", end, name=f"end of {name}", vn_kv=base_kv, type="n", geo=None)
+        end = self._add_node(f"end of {name}", base_kv)
         self._add("switch", index, name=name, bus=bus, element=end, et="b", in_ka=math.nan)
         self.contacts.append(Contact(position, "switch", index))
         return end
+
+    def _add_phase_shifter(self, branch: Branch, index: int, bus: int, base_kv: float) -> int:
+        """A lossless 1:1 transformer from this bus to a new one, at which the branch then starts.
+
+        pandapower's transformer alone could not hold every pi section.
+        """
+        name = f"phase shift of {branch.label}"
+        end = self._add_node(name, base_kv)
+        x_percent = 100 * float(solvable_x_ohm(0.0, 0.0, 1.0, self.size_mva)) * self.size_mva
+        ends = {"hv_bus": bus, "lv_bus": end, "vn_hv_kv": base_kv, "vn_lv_kv": base_kv}
+        data = {"sn_mva": self.size_mva, "vk_percent": x_percent, "df": _UNRATED_KA}
+        self._add("trafo", index, name=name, shift_degree=branch.shift_degree, **ends, **data)
+        return end
+
+    def _add_node(self, name: str, base_kv: float) -> int:
+        node, self.spare_bus = self.spare_bus, self.spare_bus + 1
+        self._add("bus", node, name=name, vn_kv=base_kv, type="n", geo=None)
+        return node
 
     def _line(self, branch: Branch, z_ohm: complex) -> Row:
         y_us = 2 * complex(branch.y_from_us)

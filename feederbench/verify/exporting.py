@@ -17,6 +17,7 @@ from feederbench.readers.pandapower.source import (
     quietly,
     state_column,
 )
+from feederbench.verify.building import ext_grids_of
 from feederbench.verify.form import malformation
 from feederbench.verify.newton import Newton, NoPowerFlow, drawn_kva, reachable_mismatch_mva
 from feederbench.verify.operations import Operation, unordered_operations
@@ -73,9 +74,8 @@ def _reconfigured(newton: Newton, solution: Solution) -> Any:
         contacts = [contact for contact in source.contacts if contact.table == table]
         states = [c.stays_closed or c.branch not in open_lines for c in contacts]
         net[table].loc[[contact.row for contact in contacts], state_column(table)] = states
-    set_points = {feed.bus: feed.voltage_pu for feed in problem.network.substations}
-    for row, bus in source.ext_grids.items():
-        net.ext_grid.loc[row, "vm_pu"] = set_points[bus]
+    set_points = ext_grids_of(source, problem.network)[["vm_pu", "va_degree"]]
+    net.ext_grid.loc[set_points.index, set_points.columns] = set_points
     _settle_loads(net, problem, source, period, voltage_pu)
     p_kw, q_kvar = solution.dispatch(problem)
     for k, (bus, _, _) in enumerate(solution.units(problem)):

@@ -12,7 +12,7 @@ from pandapower.pypower.idx_bus import VM
 
 from feederbench.problem import Network, Problem, Solution
 from feederbench.problem.problem import Demand
-from feederbench.readers.pandapower.source import nominal_mva, quietly, solvable_x_ohm
+from feederbench.readers.pandapower.source import Source, nominal_mva, quietly, solvable_x_ohm
 from feederbench.verify.building import source_of
 from feederbench.verify.stack import Bools, Complexes, Floats, Flows, Stack
 
@@ -36,7 +36,7 @@ class Newton:
         self.source = source = source_of(problem.network)
         self.stacks: dict[int, Stack] = {}
         net = source.net
-        shifted = len(net.trafo) > 0 or net.ext_grid.va_degree.any()
+        shifted = len(net.trafo) > 0 or any(s.angle_degree for s in problem.network.substations)
         self.options = {
             "numba": numba,
             "lightsim2grid": False,
@@ -128,6 +128,9 @@ def reachable_mismatch_mva(network: Network) -> float:
     base_kv = np.array([network.buses[branch.to_bus].base_kv for branch in network.branches])
     r_ohm = np.array([branch.r_ohm for branch in network.branches])
     x_ohm = np.array([branch.x_ohm for branch in network.branches])
+    if not isinstance(network.source, Source) or not network.source.describes(network):
+        plain = [not branch.shift_degree for branch in network.branches]
+        r_ohm, x_ohm = r_ohm * plain, x_ohm * plain  # a phase shifter has next to no impedance
     z_ohm = np.hypot(r_ohm, solvable_x_ohm(r_ohm, x_ohm, base_kv, size_mva))
     stiffest_mva = (base_kv**2 / z_ohm).max(initial=0)
     return max(1e-11 * size_mva, float(50 * np.finfo(float).eps * stiffest_mva))

@@ -13,7 +13,7 @@ from feederbench.readers.pandapower.source import (
     Source,
     state_column,
 )
-from feederbench.verify.building import empty_net, new_table
+from feederbench.verify.building import empty_net, ext_grids_of, new_table
 
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
@@ -133,9 +133,7 @@ def _tables_in_use(source: Source, network: Network) -> dict[str, pd.DataFrame]:
             tables[name] = net[name][net[name].in_service]
     if len(net.switch):
         tables["switch"] = net.switch[net.switch.et.isin(SWITCHED_TABLES)]
-    set_points = {substation.bus: substation.voltage_pu for substation in network.substations}
-    vm_pu = [set_points[bus] for bus in source.ext_grids.values()]
-    tables["ext_grid"] = net.ext_grid.loc[list(source.ext_grids)].assign(vm_pu=vm_pu)
+    tables["ext_grid"] = ext_grids_of(source, network)
     wards = new_table("ward", range(len(source.buses)), bus=source.buses)
     own = tables["ward"]
     tables["ward"] = (

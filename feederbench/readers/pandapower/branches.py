@@ -24,7 +24,6 @@ class Element(NamedTuple):
     """A Branch and its rows. Their `branch` is set once all branches have their positions."""
 
     branch: Branch
-    shift_degree: float
     parts: tuple[Part, ...]
     contacts: tuple[Contact, ...]
     rated_by_switch: bool = False
@@ -104,8 +103,7 @@ def read_elements(net: Any, position: dict[int, int], freedom: Freedom) -> Itera
         if not (own and in_service):
             contacts.append(Contact(0, table, row.Index))
         parts = (Part(0, table, row.Index, *ratings_a),)
-        shift_degree = float(per_unit[column.SHIFT])
-        yield Element(branch, shift_degree, parts, tuple(contacts), ratings_a != rated_a)
+        yield Element(branch, parts, tuple(contacts), ratings_a != rated_a)
     rx_ratio = net.user_pf_options.get("switch_rx_ratio", 2)
     yield from (_coupler(row, position, rx_ratio) for row in couplers.itertuples())
 
@@ -124,7 +122,7 @@ def _coupler(row: Any, position: dict[int, int], rx_ratio: float) -> Element:
         **_rating_fields(*ratings_a),
     )
     parts = (Part(0, "switch", row.Index, *ratings_a),) if x_ohm else ()
-    return Element(branch, 0.0, parts, (Contact(0, "switch", row.Index),))
+    return Element(branch, parts, (Contact(0, "switch", row.Index),))
 
 
 def _through_switches(
@@ -177,6 +175,7 @@ def _pi_section(per_unit: Any, base_ohm: float) -> dict[str, Any]:
         "y_from_us": y_from * 1e6 / base_ohm,
         "y_to_us": y_to * 1e6 / base_ohm,
         "ratio": float(per_unit[column.TAP]) or 1.0,
+        "shift_degree": float(per_unit[column.SHIFT]),
     }
 
 
@@ -221,7 +220,7 @@ def _merged(group: list[Element], name: str) -> Element:
     first = group[0].branch
     label = "+".join(str(element.branch.label) for element in group)
     aligned = np.array([element.branch.from_bus == first.from_bus for element in group])
-    shifts = np.array([element.shift_degree for element in group]) * np.where(aligned, 1, -1)
+    shifts = np.array([e.branch.shift_degree for e in group]) * np.where(aligned, 1, -1)
     if np.abs(np.exp(1j * np.radians(shifts - shifts[0])) - 1).max() > 1e-9:
         raise InputError(
             f"{name}: {label} are in parallel with different phase shifts, which cannot be modelled"
@@ -248,4 +247,4 @@ def _merged(group: list[Element], name: str) -> Element:
     )
     parts = tuple(part for element in group for part in element.parts)
     contacts = tuple(contact for element in group for contact in element.contacts)
-    return Element(branch, float(shifts[0]), parts, contacts, any(e.rated_by_switch for e in group))
+    return Element(branch, parts, contacts, any(e.rated_by_switch for e in group))

@@ -54,7 +54,7 @@ def read_substations(ext_grids: Any, position: Positions, name: str) -> tuple[Su
                 f"{name}: ext_grid {other.Index} and ext_grid {row.Index} "
                 f"hold bus {row.bus} at different voltages"
             )
-    return tuple(Substation(bus, float(row.vm_pu)) for bus, row in first.items())
+    return tuple(Substation(bus, float(r.vm_pu), float(r.va_degree)) for bus, r in first.items())
 
 
 def read_load(row: Any, position: Positions) -> Load:

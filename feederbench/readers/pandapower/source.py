@@ -68,7 +68,8 @@ class Source:
 
         def fixed(n: Network) -> tuple[object, ...]:
             places = [[element.bus for element in kind] for kind in (n.loads, n.substations)]
-            return [bus.base_kv for bus in n.buses], n.branches, n.shunts, n.injections, places
+            base_kv, shifts = [b.base_kv for b in n.buses], [b.shift_degree for b in n.branches]
+            return base_kv, n.branches, shifts, n.shunts, n.injections, places
 
         return fixed(network) == fixed(self.network)
 
