@@ -1,6 +1,7 @@
 """What the exact methods share: their settings, and the way from a result to an Answer."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import ClassVar
 
 import numpy as np
@@ -12,24 +13,26 @@ from feederbench.powerflow.grid import Grid, build_grid
 from feederbench.powerflow.plan import Plan, to_solution
 from feederbench.powerflow.topology import initial_topology
 from feederbench.problem import Generator, Problem, Solution
+from feederbench.problem.features import in_words
 
 from ..local.local_search import compile_search
+from ..prover import sequence, supply_bound
 from ..prover.chains.step import compile_chains, needs_chains
 from ..prover.clock import OutOfTime
 from ..prover.dispatch.leaves import compile_leaves
 from ..prover.load_laws import is_linear, linear_law, quadratic_law
 from ..prover.proof import within_gap
 from ..prover.schedules.whole_horizon import bound_horizon
+from ..prover.sequence import LARGE_MODEL_SIZE, MAX_MODEL_SIZE, model_size
 from ..prover.series_lines import merge_series_lines
 from ..prover.simplex import own_thread_pool
 from ..prover.siting.step import compile_siting
-from ..prover.supply_bound import supply_bound_kw
 from ..prover.warm_start import first_guess
 from .model.formulation import Formulation
 from .model.values import lowest_voltage_pu, read_plan, suggest
-from .pipeline import LARGE_MODEL_SIZE, MAX_MODEL_SIZE, Strategy, model_size, prove
+from .pipeline import solve_model
 from .solvers.adapters import require_solver, solve_with
-from .solvers.outcome import Outcome, Request
+from .solvers.outcome import NumericalTrouble, Outcome, Request
 
 _EXACT = "exact"
 
@@ -56,6 +59,20 @@ class ExactMethod(Method):
     def prepare(self) -> None:
         compile_search()
         self.solve(_tiny_problem(), 0, Budget(np.inf))
+
+    def checked_grid(self, problem: Problem) -> Grid:
+        """Raises Declined where there is no radial topology, or the model would be too large."""
+        if unknown := problem.features - self.handles:
+            raise Declined(f"this method does not handle {in_words(unknown)}")
+        grid = build_grid(problem)
+        initial_topology(grid)
+        split = isinstance(self, TrueFlowMethod) and sequence.splits_periods(grid)
+        if not split and problem.periods > 1 and model_size(grid) > MAX_MODEL_SIZE:
+            raise Declined(
+                f"{problem.periods:,} periods of {len(grid.r):,} lines are too many for one model; "
+                "reduce them with representative_periods=12"
+            )
+        return grid
 
 
 @dataclass(frozen=True)
@@ -87,15 +104,24 @@ class TrueFlowMethod(ExactMethod):
         return bound_horizon(own, closed[None], self.gap, budget, sites)
 
     @own_thread_pool()
-    def prove(self, problem: Problem, own: Grid, strategy: Strategy, budget: Budget) -> Answer:
+    def prove(
+        self,
+        problem: Problem,
+        own: Grid,
+        solvers: tuple[tuple[Formulation, str], ...],
+        budget: Budget,
+    ) -> Answer:
         """`own` is the problem's grid under this method's load law."""
-        grid = build_grid(problem)
-        proof = prove(own, strategy, self.gap, budget)
+        grid, models = build_grid(problem), tuple(partial(solve_model, *pair) for pair in solvers)
+        strategy = sequence.Strategy(self.warm_start, sequence.OWN_BOUNDS * self.probing, models)
+        proof = sequence.prove(own, strategy, self.gap, budget)
         same_law = is_linear(grid) or not is_linear(own)
         model = _EXACT if same_law else "the linear load law"
         plan, loss_kw = proof.incumbent.plan, proof.incumbent.loss_kw
-        outcome = Outcome(loss_kw, proof.bound_kw, proof.nodes, proof.trouble)
-        answer = _conclude(outcome, model, self.gap, proof.history(), budget)
+        outcome = Outcome(
+            loss_kw, proof.bound_kw, proof.nodes, proof.trouble, proof.bound_kw == np.inf
+        )
+        answer = _conclude(outcome, model, proof.proved_by, self.gap, proof.history(), budget)
         if plan is None:
             return answer
         return replace(
@@ -110,6 +136,8 @@ class TrueFlowMethod(ExactMethod):
 class ApproximateMethod(ExactMethod):
     """It claims what its model says, true power flow or not."""
 
+    as_printed: ClassVar[bool] = False
+
     probing: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
@@ -119,9 +147,6 @@ class ApproximateMethod(ExactMethod):
                 "method.probing=true: its bounds hold for true power flows, so only miqcp and "
                 "minlp have it"
             )
-
-    def quick_bound_kw(self, own: Grid, budget: Budget) -> float:
-        return supply_bound_kw(own, budget.portion(0.2))
 
     @own_thread_pool()
     def take_as_it_stands(
@@ -141,23 +166,28 @@ class ApproximateMethod(ExactMethod):
 
         if model_size(own) > MAX_MODEL_SIZE:
             raise Declined(f"{len(own.r):,} lines are too many for one model; use method=miqcp")
-        lower = self.quick_bound_kw(own, budget) if model_size(own) > LARGE_MODEL_SIZE else 0.0
+        least_kw = 0.0
+        if model_size(own) > LARGE_MODEL_SIZE and not self.as_printed:
+            least_kw = supply_bound.supply_bound_kw(own, budget.portion(0.2))
         start = first_guess(own, budget) if self.warm_start else None
         try:
             model = formulation.build(own, budget)
-        except OutOfTime:
-            return _conclude(Outcome(bound_kw=lower), words, self.gap, progress, budget)
-        if start is not None:
-            suggest(model, own, start)
-        outcome = solve_with(self.solver, model, Request(budget, self.gap, watch=watch))
-        outcome.bound_kw = max(outcome.bound_kw, lower)
-        answer = _conclude(outcome, words, self.gap, progress, budget)
-        if outcome.loss_kw == np.inf:
+            if start is not None:
+                suggest(model, own, start)
+            request = Request(budget, self.gap, watch=watch, usual_settings=self.as_printed)
+            outcome = solve_with(self.solver, model, request)
+        except (OutOfTime, NumericalTrouble) as cause:
+            outcome = Outcome(trouble=str(cause))
+        source = formulation.on(self.solver)
+        if not (outcome.infeasible or outcome.bound >= least_kw):
+            outcome.bound, source = least_kw, supply_bound.SOURCE if least_kw else ""
+        answer = _conclude(outcome, words, source, self.gap, progress, budget)
+        if outcome.value == np.inf:
             return answer
         grid, plan = build_grid(problem), read_plan(model, own)
         losses = _law_losses(grid, plan)
         if "linear_law_loss_kw" in losses:
-            losses["cone_slack_kw"] = outcome.loss_kw - losses["linear_law_loss_kw"]
+            losses["cone_slack_kw"] = outcome.value - losses["linear_law_loss_kw"]
         return replace(
             answer,
             solution=to_solution(problem, grid, plan),
@@ -166,17 +196,13 @@ class ApproximateMethod(ExactMethod):
         )
 
 
-def checked_grid(problem: Problem, splits_periods: bool = False) -> Grid:
-    """Raises Declined where there is no radial topology, or the model would be too large."""
-    grid = build_grid(problem)
-    initial_topology(grid)
-    split = splits_periods and grid.hourly and not grid.site_units
-    if not split and problem.periods > 1 and model_size(grid) > MAX_MODEL_SIZE:
-        raise Declined(
-            f"{problem.periods:,} periods of {len(grid.r):,} lines are too many for one model; "
-            "reduce them with representative_periods=12"
-        )
-    return grid
+@dataclass(frozen=True)
+class PrintedMethod(ApproximateMethod):
+    """It gets no help from us: no reduction, no bound of ours, and SCIP at its usual settings."""
+
+    as_printed: ClassVar[bool] = True
+
+    warm_start: bool = field(default=False, kw_only=True)
 
 
 def _tiny_problem() -> Problem:
@@ -184,28 +210,30 @@ def _tiny_problem() -> Problem:
 
 
 def _conclude(
-    outcome: Outcome, model: str, gap: float, progress: list[Progress], budget: Budget
+    outcome: Outcome, model: str, source: str, gap: float, progress: list[Progress], budget: Budget
 ) -> Answer:
     """An Answer without its solution, that says in words what was proved and for which model."""
-    loss_kw, bound_kw = outcome.loss_kw, min(outcome.bound_kw, outcome.loss_kw)
+    loss_kw, bound_kw = outcome.value, min(outcome.bound, outcome.value)
     details: dict[str, float | int | str] = {"nodes": outcome.nodes, "model": model}
+    answer = Answer(None, details=details, proved_by=source, exact=model == _EXACT)
     timed_out = budget.remaining_s < 0.05 * budget.time_limit_s
     cause = "the time limit" if timed_out else outcome.trouble or "the search"
-    if bound_kw == np.inf:
+    if outcome.infeasible:
         reason = "no radial topology holds the limits"
         if model != _EXACT:
             reason += f" under {model}; that holds for this model only, so try method=minlp"
-        return Answer(None, proved=True, reason=reason, details=details)
+        return replace(answer, proved=True, reason=reason)
+    answer = replace(answer, lower_bound_kw=bound_kw, progress=tuple(progress))
     if loss_kw == np.inf:
         reason = f"{cause} left no answer within the limits, and no proof that there is none"
-        return Answer(None, None, None, bound_kw, False, None, tuple(progress), reason, details)
+        return replace(answer, reason=reason)
     proved = within_gap(loss_kw, bound_kw, gap)
     if proved:
         reason = "" if model == _EXACT else f"proved for this model only: {model}"
     else:
         reason = f"{cause} left a gap of {1 - bound_kw / loss_kw:.2%}"
     history = (*progress, Progress(budget.elapsed_s, loss_kw, None, bound_kw))
-    return Answer(None, loss_kw, None, bound_kw, proved, None, history, reason, details)
+    return replace(answer, claimed_loss_kw=loss_kw, proved=proved, progress=history, reason=reason)
 
 
 def _law_losses(grid: Grid, plan: Plan) -> dict[str, float]:

@@ -9,13 +9,14 @@ from feederbench.problem import Problem
 
 from ..prover.load_laws import linear_law
 from ..prover.series_lines import merge_series_lines
-from .base import ApproximateMethod, checked_grid
+from .base import ApproximateMethod
 from .model import balance, currents, dg, flows, switches
 from .model.formulation import Formulation, mean_loss
 
 
 def piecewise_linear(segments: int) -> Formulation:
     return Formulation(
+        name="piecewise-linear model",
         per_topology=(switches.radial_switches, switches.connectivity),  # (72)-(76)
         per_period=(
             dg.dispatch,  # (68), (69), (71)
@@ -44,6 +45,6 @@ class Milp(ApproximateMethod):
             raise InputError(f"method.segments={self.segments}: give a whole number from 1 to 1000")
 
     def solve(self, problem: Problem, seed: int, budget: Budget) -> Answer:
-        own = merge_series_lines(linear_law(checked_grid(problem)))
+        own = merge_series_lines(linear_law(self.checked_grid(problem)))
         model = piecewise_linear(self.segments)
         return self.take_as_it_stands(problem, own, model, "piecewise-linear branch flow", budget)

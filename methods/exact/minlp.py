@@ -6,14 +6,13 @@ from typing import ClassVar
 from feederbench.method import Answer, Budget
 from feederbench.problem import Problem
 
-from ..prover.steps import STEPS
-from .base import TrueFlowMethod, checked_grid
+from .base import TrueFlowMethod
 from .miqcp import CONIC
 from .model import balance, currents
-from .pipeline import Strategy
 
 NONCONVEX = replace(
     CONIC,
+    name="tight non-convex model",
     per_period=(
         *CONIC.per_period,
         balance.exponential_loads,  # (3), (4)
@@ -35,7 +34,6 @@ class Minlp(TrueFlowMethod):
     solver: str = "scip"
 
     def solve(self, problem: Problem, seed: int, budget: Budget) -> Answer:
-        own = self.with_own_law(checked_grid(problem, splits_periods=True))
+        own = self.with_own_law(self.checked_grid(problem))
         solvers = ((CONIC, "highs"), (NONCONVEX, "scip"))[: 2 if self.solver == "scip" else 1]
-        strategy = Strategy(self.warm_start, STEPS if self.probing else (), solvers)
-        return self.prove(problem, own, strategy, budget)
+        return self.prove(problem, own, solvers, budget)

@@ -7,13 +7,12 @@ from feederbench.powerflow.grid import Grid
 from feederbench.problem import Problem
 
 from ..prover.load_laws import linear_law
-from ..prover.steps import STEPS
-from .base import TrueFlowMethod, checked_grid
+from .base import TrueFlowMethod
 from .model import balance, currents, dg, flows, growth, switches
 from .model.formulation import Formulation, mean_loss
-from .pipeline import Strategy
 
 CONIC = Formulation(
+    name="tight conic model",
     per_topology=(switches.radial_switches, switches.connectivity),  # (72)-(76)
     per_period=(
         dg.dispatch,  # (68), (69), (71)
@@ -45,8 +44,7 @@ class Miqcp(TrueFlowMethod):
         return super().with_own_law(grid if self.refine else linear_law(grid))
 
     def solve(self, problem: Problem, seed: int, budget: Budget) -> Answer:
-        own = self.with_own_law(checked_grid(problem, splits_periods=True))
+        own = self.with_own_law(self.checked_grid(problem))
         # Where another solver's answer is no true power flow, the tree on HiGHS goes on.
         solvers = tuple((CONIC, name) for name in dict.fromkeys([self.solver, "highs"]))
-        strategy = Strategy(self.warm_start, STEPS if self.probing else (), solvers)
-        return self.prove(problem, own, strategy, budget)
+        return self.prove(problem, own, solvers, budget)

@@ -7,11 +7,12 @@ from feederbench.problem import Problem
 
 from ..prover.load_laws import linear_law
 from ..prover.series_lines import merge_series_lines
-from .base import ApproximateMethod, checked_grid
+from .base import ApproximateMethod
 from .model import balance, currents, dg, flows, switches
 from .model.formulation import Formulation, mean_loss
 
 LOSSLESS = Formulation(
+    name="lossless model",
     per_topology=(switches.radial_switches, switches.connectivity),  # (72)-(76)
     per_period=(
         dg.dispatch,  # (68), (69), (71)
@@ -33,5 +34,5 @@ class Miqp(ApproximateMethod):
     """Lossless linear branch flow (Baran and Wu, 1989), minimising the sum of r (P^2 + Q^2)."""
 
     def solve(self, problem: Problem, seed: int, budget: Budget) -> Answer:
-        own = merge_series_lines(linear_law(checked_grid(problem)))
+        own = merge_series_lines(linear_law(self.checked_grid(problem)))
         return self.take_as_it_stands(problem, own, LOSSLESS, "lossless branch flow", budget)

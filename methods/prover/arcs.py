@@ -1,4 +1,7 @@
-"""The directions in which each line can feed: an arc runs from the parent (tail) to the child."""
+"""The directions in which each line can feed: an arc runs from the parent (tail) to the child.
+
+See docs/theory/ranges.md#arcs.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -85,6 +88,11 @@ def possible_arcs(grid: Grid) -> Arcs:
         head_shunt=gain[:, line, 1 - side],
         open_shunt=open_shunt,
     )
+
+
+def is_passive(grid: Grid) -> bool:
+    """Whether no part of any branch has a negative loss, so that each loses at most the whole."""
+    return bool(min(grid.r.min(), grid.y_closed.real.min(), grid.y_open.real.min()) > -1e-15)
 
 
 def branch_sides(grid: Grid) -> tuple[Floats, Floats, Floats]:

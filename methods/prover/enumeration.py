@@ -15,6 +15,7 @@ from feederbench.powerflow.dispatch import NO_SITES
 from feederbench.powerflow.evaluation import evaluate
 from feederbench.powerflow.grid import Bools, Floats, Grid, one_period
 from feederbench.powerflow.topology import log10_radial
+from feederbench.problem.features import BASIC_FEATURES
 
 from ..local.schedule import best_schedule, exchange_hubs, spread
 from .clock import OutOfTime, stop_if_spent
@@ -32,7 +33,7 @@ _SAFETY = 1 + 1e-7
 
 def can_enumerate(grid: Grid) -> bool:
     """New units would leave the bounds too weak to be of use."""
-    if grid.site_units:
+    if grid.site_units or not grid.features <= BASIC_FEATURES:
         return False
     periods = len(grid.weight)
     limit = min(_WORK_PER_PERIOD, _WORK / periods) / len(grid.vmin)
@@ -54,6 +55,8 @@ def enumerate_topologies(proof: Proof, budget: Budget) -> None:
         kept, least = (_capped if grid.hourly else _static)(grid, incumbent, budget.portion(0.6))
     except OutOfTime:
         return
+    if least == np.inf:
+        proof.rule_out("enumeration")
     proof.raise_bound(least * grid.base_kva, "enumeration")
     if proof.settled:
         return

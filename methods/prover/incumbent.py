@@ -1,4 +1,4 @@
-"""The best true power flow that an exact method has so far."""
+"""The best true power flow that is known so far: docs/theory/README.md#what-a-proof-is."""
 
 import numpy as np
 
@@ -55,7 +55,7 @@ class Incumbent:
             plan = plan._replace(closed=plan.closed.repeat(len(self.grid.weight), axis=0))
         flow = power_flow(self.grid, plan)
         loss = flow.loss + ~plan.closed @ self.opening_cost
-        if flow.violation.max() <= VIOLATION_PU and loss @ self.grid.weight < self.loss:
+        if flow.violation.max() <= VIOLATION_PU and -np.inf < loss @ self.grid.weight < self.loss:
             self.plan, self.period_loss, self.voltage = plan, loss, flow.voltage
             self.progress.append(Progress(self._budget.elapsed_s, self.loss_kw))
             self._budget.report(self.progress[-1])

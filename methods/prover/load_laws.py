@@ -1,4 +1,7 @@
-"""The paper's approximations of the load law, each as a Grid that the sweep can solve too."""
+"""The paper's approximations of the load law, each as a Grid that the sweep can solve too.
+
+See docs/theory/branch-flow.md#load-laws.
+"""
 
 from typing import NamedTuple
 

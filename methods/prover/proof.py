@@ -1,5 +1,6 @@
-"""How far a proof has come: what presolve steps and the solver work on in turn."""
+"""How far a proof has come: docs/theory/README.md#what-a-proof-is."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,17 @@ from .incumbent import Incumbent
 
 # The share of the gap that pruning may use. The rest is left for the error of the tangents.
 PRUNING = 0.8
+_ROUNDING = 1e-7  # lets a value of 0 be proved
 
 
-def within_gap(loss_kw: float, bound_kw: float, gap: float) -> bool:
-    return bound_kw >= loss_kw * (1 - gap) - 1e-7
+def within_gap(value: float, bound: float, gap: float) -> bool:
+    """With no answer and no plan left, both are inf."""
+    return bound == value or bound >= value - gap * abs(value) - _ROUNDING
+
+
+def cutoff_below(value: float, gap: float) -> float:
+    """Whatever has a bound of at least this cannot beat the value by enough to matter."""
+    return value * (1 - PRUNING * gap * math.copysign(1, value))
 
 
 def trusted(bound: Any, otherwise: float = 0.0) -> Any:
@@ -49,7 +57,7 @@ class Proof:
     @property
     def cutoff_kw(self) -> float:
         """Whatever has a bound of at least this need not be searched."""
-        return self.incumbent.loss_kw * (1 - PRUNING * self.gap)
+        return cutoff_below(self.incumbent.loss_kw, self.gap)
 
     @property
     def settled(self) -> bool:

@@ -1,4 +1,7 @@
-"""Bounds on flows and voltages that hold in every radial topology, by interval arithmetic."""
+"""Bounds on flows and voltages that hold in every radial topology, by interval arithmetic.
+
+See docs/theory/ranges.md#ranges-over-all-topologies.
+"""
 
 from typing import NamedTuple
 
@@ -6,10 +9,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from feederbench.powerflow.grid import Floats, Grid
+from feederbench.powerflow.grid import Floats, Grid, one_period
 
-from .arcs import Arcs
+from .arcs import Arcs, is_passive
 from .load_laws import Envelope
+from .output_limits import injection_range
 
 # Every round's bounds are valid, so this only limits the work on very deep feeders.
 _ROUNDS = 60
@@ -34,14 +38,15 @@ def flow_bounds(
 
     Models that are not `exact` misjudge losses, so their bounds rely on none.
     """
-    extra = np.array([-generation_limit(grid, period), demand.spread[period]])
+    least_output, most_output = injection_range(one_period(grid, period))[:, 0]
+    extra = np.array([-most_output, demand.spread[period] - least_output])
     own = demand.constant[period] + extra
     slope = demand.slope[period] + arcs.open_shunt
     voltage = np.array([grid.vmin, grid.vmax]) ** 2
     bus = own + _times(slope, voltage[:, None])
 
     current = np.full(len(arcs), _total_current(grid, bus) ** 2 * (1 if exact else 4))
-    if exact and (grid.y_closed.real >= 0).all():
+    if exact and is_passive(grid):
         with np.errstate(divide="ignore", invalid="ignore"):
             current = np.fmin(current, most_loss / arcs.impedance[0])
     least = _least_flow(arcs, bus, voltage, current)
@@ -79,17 +84,6 @@ def flow_bounds(
             break
     drawn = np.array([drawn[0] - _MARGIN, np.maximum(*drawn) + _MARGIN])
     return Bounds(voltage, head_voltage, drawn, current * (1 + 1e-6) + _MARGIN, extra)
-
-
-def generation_limit(grid: Grid, period: int) -> Floats:
-    """The most P and Q that decisions can inject at each bus, as [2, N]."""
-    limit = np.zeros((2, len(grid.vmin)))
-    p_max = grid.dg_p_max[period]
-    np.add.at(limit[0], grid.dg_bus, p_max)
-    np.add.at(limit[1], grid.dg_bus, np.minimum(grid.dg_q_max, p_max * grid.dg_tan))
-    site = grid.site_p_max * grid.site_availability[period]
-    limit[:, grid.site_candidates] += [[site], [min(grid.site_q_max, site * grid.site_tan)]]
-    return limit
 
 
 def _times(factor: Floats, interval: Floats) -> Floats:

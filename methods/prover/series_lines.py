@@ -1,9 +1,13 @@
-"""Remove the switch choices that make no difference."""
+"""Remove the switch choices that make no difference: docs/theory/ranges.md#lines-in-series."""
 
 import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
 from feederbench.powerflow.grid import Bools, Grid
+
+from .features import ANY_UNITS
+
+HANDLES = ANY_UNITS  # an empty bus changes its voltage, which other objectives count
 
 
 def merge_series_lines(grid: Grid) -> Grid:
@@ -12,6 +16,8 @@ def merge_series_lines(grid: Grid) -> Grid:
     Whichever opens, they all carry no current, so the losses are equal and a solver would visit
     each. The buses between take the voltage of one end or the other, which their limits must allow.
     """
+    if not grid.features <= HANDLES:
+        return grid
     usable = np.flatnonzero(grid.switchable | grid.normally_closed)
     plain = (grid.ratio == 1) & ~grid.y_closed.any(axis=1)
     lines_at: list[list[int]] = [[] for _ in grid.vmin]
@@ -43,6 +49,7 @@ def merge_series_lines(grid: Grid) -> Grid:
 def _empty_buses(grid: Grid) -> Bools:
     used = grid.is_substation | grid.p.any(axis=(0, 2)) | grid.q.any(axis=(0, 2))
     charged = grid.y_open.any(axis=1)
-    for buses in (grid.dg_bus, grid.site_candidates, grid.from_bus[charged], grid.to_bus[charged]):
+    candidates = (kind.candidates for kind in grid.new_units)
+    for buses in (grid.dg_bus, *candidates, grid.from_bus[charged], grid.to_bus[charged]):
         used[buses] = True
     return ~used

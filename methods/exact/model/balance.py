@@ -5,8 +5,11 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from ...prover.features import ANY_OBJECTIVE
 from .flows import between
 from .formulation import Period
+
+HANDLES = ANY_OBJECTIVE
 
 
 def loads(block: Any, period: Period) -> None:

@@ -5,7 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
+from ...prover.features import ANY_OBJECTIVE
 from .formulation import Period
+
+HANDLES = ANY_OBJECTIVE
 
 
 class Cone(NamedTuple):

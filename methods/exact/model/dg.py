@@ -6,7 +6,10 @@ import pyomo.environ as pyo
 
 from feederbench.powerflow.grid import Grid
 
+from ...prover.features import ANY_OBJECTIVE
 from .formulation import Period
+
+HANDLES = ANY_OBJECTIVE
 
 
 def new_units(model: Any, grid: Grid) -> None:

@@ -10,7 +10,10 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 
+from ...prover.features import ANY_OBJECTIVE
 from .formulation import Period
+
+HANDLES = ANY_OBJECTIVE
 
 
 def lossless_arc_flows(block: Any, period: Period) -> None:

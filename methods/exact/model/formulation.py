@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from inspect import getmodule
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,16 @@ import pyomo.environ as pyo
 
 from feederbench.method import Budget
 from feederbench.powerflow.grid import Floats, Grid, one_period
+from feederbench.problem.features import BASIC_FEATURES
 
 from ...prover.arcs import Arcs, possible_arcs
 from ...prover.clock import stop_if_spent
 from ...prover.incumbent import Incumbent
 from ...prover.load_laws import Envelope, envelope
 from ...prover.ranges import Bounds, flow_bounds
+from ..solvers.outcome import SOLVER_NAMES, NumericalTrouble
+
+HANDLES = BASIC_FEATURES
 
 
 @dataclass(frozen=True)
@@ -48,10 +53,22 @@ class Formulation:
     `period` for each power flow.
     """
 
+    name: str
     per_topology: tuple[Callable[[Any, list[Period]], None], ...]
     per_period: tuple[Callable[[Any, Period], None], ...]
     overall: tuple[Callable[[Any, Grid], None], ...]
     holds_every_power_flow: bool  # at its true loss. Only then may bounds on flows rely on losses.
+
+    @cached_property
+    def handles(self) -> frozenset[str]:
+        """The features that the modules of all its blocks list."""
+        blocks = *self.per_topology, *self.per_period, *self.overall
+        modules = (getmodule(getattr(block, "func", block)) for block in blocks)
+        return frozenset.intersection(*(vars(module)["HANDLES"] for module in modules))
+
+    def on(self, solver: str) -> str:
+        """What a record says gave the bound."""
+        return f"{self.name} on {SOLVER_NAMES[solver]}"
 
     def build(
         self,
@@ -87,7 +104,9 @@ class Formulation:
         for last in (False, True):
             demand = envelope(grid, known.voltage[t : t + 1])
             bounds = flow_bounds(grid, arcs, demand, 0, most_loss, self.holds_every_power_flow)
-            if last or not demand.spread.any():
+            if not all(np.isfinite(part).all() for part in (*demand, *bounds)):
+                raise NumericalTrouble("a range of flow or demand that is not finite")
+            if last or not (self.holds_every_power_flow and demand.spread.any()):
                 break
             vmin, vmax = np.where(grid.is_substation, grid.vmin, np.sqrt(bounds.voltage))
             grid = grid._replace(vmin=vmin, vmax=vmax)
@@ -97,4 +116,4 @@ class Formulation:
 def mean_loss(model: Any, grid: Grid) -> None:
     """(60), in kW: the loss in all branches, as a mean over the periods."""
     mean = sum(float(grid.weight[t]) * block.loss for t, block in model.period.items())
-    model.loss_kw = pyo.Objective(expr=grid.base_kva * mean)
+    model.objective = pyo.Objective(expr=grid.base_kva * mean)

@@ -18,7 +18,10 @@ import pyomo.environ as pyo
 
 from feederbench.powerflow.grid import Floats
 
+from ...prover.features import ANY_OBJECTIVE
 from .formulation import Period
+
+HANDLES = ANY_OBJECTIVE
 
 
 def growing_currents(block: Any, period: Period) -> None:

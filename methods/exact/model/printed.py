@@ -1,8 +1,8 @@
-"""Pyomo blocks for the model as the paper prints it, (60)-(78), faults included.
+"""Pyomo blocks for the models as the paper prints them, (33)-(48) and (60)-(78), faults included.
 
-Only two readings are ours: the cone takes the receiving bus's voltage, and (74)-(76) give each bus
-but a substation one parent. The paper has no taps or line shunts. A tap enters the voltage law,
-and a switched shunt draws as if at 1 p.u.
+Two readings are ours: (37) and (64) take the receiving bus's voltage, and (46) and (74) give each
+bus but a substation one parent. The paper has no taps or line shunts. A tap enters the voltage
+law, and a switched shunt draws as if at 1 p.u. See docs/theory/models.md#the-printed-models.
 """
 
 from typing import Any
@@ -13,14 +13,18 @@ import pyomo.environ as pyo
 from feederbench.powerflow.grid import Floats, Grid
 
 from ...prover.arcs import branch_sides
-from ...prover.ranges import generation_limit
+from ...prover.features import ANY_DG
+from ...prover.output_limits import injection_range
 from .balance import limit_supply
 from .currents import Cone, add_cones
+from .flows import between
 from .formulation import Period
+
+HANDLES = ANY_DG
 
 
 def radiality(block: Any, periods: list[Period]) -> None:
-    """(72)-(76). They allow a loop that a DG feeds, cut off from the substations."""
+    """(44)-(48), or (72)-(76). They allow a loop that a DG feeds, cut off from the substations."""
     grid = periods[0].grid
     lines = np.flatnonzero(grid.switchable | grid.normally_closed).tolist()
     block.y = pyo.Var(lines, within=pyo.Binary)
@@ -42,37 +46,61 @@ def radiality(block: Any, periods: list[Period]) -> None:
             rows.add(sum(choices) == int(not grid.is_substation[bus]))
 
 
-def line_flows(block: Any, period: Period) -> None:
-    """(63)-(67), (77) and (78).
+def magnitudes(block: Any, period: Period) -> None:
+    """(37)-(39) in the variables V and I, with (37) squared. Flows are at the receiving end."""
+    grid, closed, i_max = period.grid, period.switches.closed, _current_limit(period.grid).tolist()
+    limits = np.array([grid.vmin, grid.vmax]).T.tolist()
+    block.v = pyo.Var(range(len(limits)), bounds=lambda _, n: limits[n])
+    block.i = pyo.Var(list(closed), bounds=lambda _, k: (0, i_max[k]))
+    block.flow = pyo.Var((0, 1), list(closed))
+    block.voltage = {n: v**2 for n, v in block.v.items()}
+    block.current = {k: i**2 for k, i in block.i.items()}
+    block.voltage_to = lambda n, exponent: block.v[n] ** exponent
+    block.span = grid.vmin.min() ** 2, grid.vmax.max() ** 2
+    rows = block.current_law = pyo.ConstraintList()
+    for k, y in closed.items():
+        apparent = block.flow[0, k] ** 2 + block.flow[1, k] ** 2
+        rows.add(block.voltage[grid.to_bus[k]] * block.current[k] == apparent)
+        rows.add(block.i[k] <= i_max[k] * y)
 
-    Flows are at the receiving end. `voltage` is the paper's V with a tilde, in effect V^2.
-    """
-    grid, closed, i_max = period.grid, period.switches.closed, _current_limit(period.grid)
+
+def squares(block: Any, period: Period) -> None:
+    """(64)-(66), (77) and (78) in the variables I^2 and V with a tilde, which acts as V^2."""
+    grid, closed, i_max = period.grid, period.switches.closed, _current_limit(period.grid).tolist()
     low = np.where(grid.is_substation, grid.vmin**2, (2 * grid.vmin - 1).clip(min=0))
     high = np.where(grid.is_substation, grid.vmax**2, 2 * grid.vmax - 1)
     block.voltage = pyo.Var(range(len(low)), bounds=lambda _, n: (float(low[n]), float(high[n])))
     block.flow = pyo.Var((0, 1), list(closed))
     block.current = pyo.Var(list(closed), within=pyo.NonNegativeReals)
+    block.voltage_to = lambda n, exponent: block.voltage[n] ** (exponent / 2)
+    block.span = low.min(), high.max()
+    rows = block.current_law = pyo.ConstraintList()
+    cones = []
+    for k, y in closed.items():
+        p, q, s_max = block.flow[0, k], block.flow[1, k], float(grid.vmax.max() * i_max[k])
+        cones.append(Cone(p, q, block.current[k], block.voltage[grid.to_bus[k]], 1.0))
+        rows.add(block.current[k] <= i_max[k] ** 2 * y)
+        between(rows, -s_max, p, s_max, y)
+        between(rows, -s_max, q, s_max, y)
+    add_cones(block, cones)
+
+
+def voltage_law(block: Any, period: Period) -> None:
+    """(36) and (41), which are (63) and (67). The variable b frees the ends of an open line."""
+    grid, closed, (low, high) = period.grid, period.switches.closed, block.span
     block.b = pyo.Var(list(closed))
     rows = block.line_law = pyo.ConstraintList()
-    cones = []
     for k, y in closed.items():
         r, x, tap = float(grid.r[k]), float(grid.x[k]), float(grid.ratio[k] ** 2)
         p, q, current, b = block.flow[0, k], block.flow[1, k], block.current[k], block.b[k]
         start, end = block.voltage[grid.from_bus[k]], block.voltage[grid.to_bus[k]]
         rows.add(start / tap - end == 2 * (r * p + x * q) + (r * r + x * x) * current + b)
-        cones.append(Cone(p, q, current, end, 1.0))
-        rows.add(current <= float(i_max[k] ** 2) * y)
-        swing = float(high.max() * max(1, 1 / tap) - low.min() * min(1, 1 / tap))
-        s_max = float(grid.vmax.max() * i_max[k])
-        for value, limit in ((b, swing * (1 - y)), (p, s_max * y), (q, s_max * y)):
-            rows.add(value <= limit)
-            rows.add(value >= -limit)
-    add_cones(block, cones)
+        swing = high * max(1, 1 / tap) - low * min(1, 1 / tap)
+        between(rows, -swing, b, swing, 1 - y)
 
 
 def power_balance(block: Any, period: Period) -> None:
-    """(61)-(62) under the linear load law (55), and (70) where it is asked for."""
+    """(34)-(35) or (61)-(62) under the grid's load law, and (70) where it is asked for."""
     grid, closed = period.grid, period.switches.closed
     tap, gain, open_shunt = branch_sides(grid)
     block.balance = pyo.ConstraintList()
@@ -90,17 +118,12 @@ def power_balance(block: Any, period: Period) -> None:
                 spent[ends[side]] += float(gain[c, k, side] / tap[k, side]) * voltage
         if c == 0:
             block.loss = sum(spent)
-        constant, slope = demand @ (1 - grid.exponents / 2), demand @ (grid.exponents / 2)
-        leaving.append(
-            [
-                float(constant[n])
-                + float(slope[n]) * v
-                + spent[n]
-                + passed[n]
-                - block.generation[c][n]
-                for n, v in block.voltage.items()
-            ]
-        )
+        for n, sizes in enumerate(demand.tolist()):
+            terms = zip(sizes, grid.exponents.tolist(), strict=True)
+            passed[n] += sum(
+                size * (block.voltage_to(n, a) if a else 1) for size, a in terms if size
+            )
+        leaving.append([spent[n] + passed[n] - block.generation[c][n] for n in block.voltage])
         for n in np.flatnonzero(~grid.is_substation):
             block.balance.add(leaving[c][n] == 0)
     if grid.substation_tan >= 0:
@@ -111,5 +134,8 @@ def power_balance(block: Any, period: Period) -> None:
 def _current_limit(grid: Grid) -> Floats:
     """The paper gives no ratings. An unrated line gets all demand and DG at the lowest voltage."""
     power = np.hypot(np.abs(grid.p[0]).sum(axis=1), np.abs(grid.q[0]).sum(axis=1)).sum()
-    power += np.abs(grid.y_closed).sum() + np.hypot(*generation_limit(grid, 0)).sum()
+    power += (
+        np.abs(grid.y_closed).sum()
+        + np.hypot(*np.abs(injection_range(grid)[:, 0]).max(axis=0)).sum()
+    )
     return np.minimum(grid.i_max.min(axis=1), power / grid.vmin.min())

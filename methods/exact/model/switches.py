@@ -9,7 +9,10 @@ import pyomo.environ as pyo
 from feederbench.powerflow.grid import Bools, Grid
 
 from ...prover.arcs import Arcs
+from ...prover.features import ANY_OBJECTIVE
 from .formulation import Period
+
+HANDLES = ANY_OBJECTIVE
 
 # A load below this, in p.u., is too small for a solver to notice that a loop lacks its supply.
 _NOTICEABLE_LOAD = 1e-4

@@ -66,5 +66,9 @@ def read_plan(model: Any, grid: Grid) -> Plan:
 
 
 def lowest_voltage_pu(model: Any) -> float:
-    squared = (v.value for block in model.period.values() for v in block.voltage.values())
+    squared = (
+        pyo.value(v, exception=False)
+        for block in model.period.values()
+        for v in block.voltage.values()
+    )
     return float(np.sqrt(min(value for value in squared if value is not None)))

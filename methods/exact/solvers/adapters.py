@@ -10,7 +10,7 @@ from pyomo.contrib.solver.common.results import TerminationCondition
 
 from feederbench.errors import InputError
 
-from ...prover.proof import PRUNING
+from ...prover.proof import PRUNING, cutoff_below, trusted
 from .branch_and_cut import branch_and_cut
 from .outcome import Outcome, Request
 
@@ -19,8 +19,9 @@ _PACKAGES = {"highs": "highspy", "scip": "pyscipopt", "gurobi": "gurobipy", "cpl
 # All three run without presolve. It substitutes variables through the voltage law's tiny z^2 terms,
 # which in each of them cut off the optimum of some test feeders, and so gave false proofs.
 _CPLEX_PRESOLVE = 0
+_INFINITY = 1e20  # as the solvers write it
+_QUIET = {"display/verblevel": 0}  # a full log pipe hangs SCIP's interface
 _SCIP: dict[str, Any] = {
-    "display/verblevel": 0,  # a full log pipe hangs the interface
     "misc/usesymmetry": 0,  # its detection can hang past any time limit
     "presolving/maxrounds": 0,
 }
@@ -53,18 +54,23 @@ def solve_with(solver: str, model: Any, request: Request) -> Outcome:
         return Outcome()
     if solver == "highs":
         return branch_and_cut(model, request)
-    cutoff = request.known_kw * (1 - PRUNING * request.gap)
+    cutoff = cutoff_below(request.known, request.gap)
     if cutoff < np.inf:
-        model.improvement = pyo.Constraint(expr=model.loss_kw.expr <= cutoff)
+        model.improvement = pyo.Constraint(expr=model.objective.expr <= cutoff)
     outcome = {"scip": _scip, "gurobi": _gurobi, "cplex": _cplex}[solver](model, request)
     model.del_component("improvement")
-    outcome.bound_kw = min(max(outcome.bound_kw, 0.0), cutoff)
+    if outcome.infeasible and cutoff < np.inf:
+        return Outcome(bound=cutoff, nodes=outcome.nodes)
+    bound = outcome.bound if abs(outcome.bound) < _INFINITY else -np.inf
+    outcome.value, outcome.bound = trusted(outcome.value, np.inf), min(bound, cutoff)
     return outcome
 
 
 def _scip(model: Any, request: Request) -> Outcome:
-    options = _SCIP | (_SCIP_FOR_PROOF if request.known_kw < np.inf else {})
-    return _solve("scip_direct", model, request, options)
+    options = _SCIP | (_SCIP_FOR_PROOF if request.known < np.inf else {})
+    return _solve(
+        "scip_direct", model, request, _QUIET | ({} if request.usual_settings else options)
+    )
 
 
 def _gurobi(model: Any, request: Request) -> Outcome:
@@ -92,21 +98,22 @@ def _solve(interface: str, model: Any, request: Request, options: dict[str, Any]
     if condition == TerminationCondition.interrupted:
         raise KeyboardInterrupt  # the solver caught Ctrl-C
     nodes = int(getattr(results.extra_info, "NNodes", getattr(results.extra_info, "NodeCount", 0)))
-    # Losses cannot be negative, so no model here is unbounded.
+    # Every objective is bounded below by the ranges of its variables.
     if condition in (
         TerminationCondition.provenInfeasible,
         TerminationCondition.infeasibleOrUnbounded,
     ):
-        return Outcome(bound_kw=np.inf, nodes=nodes)
+        return Outcome(nodes=nodes, infeasible=True)
     if condition not in (
         TerminationCondition.convergenceCriteriaSatisfied,
         TerminationCondition.maxTimeLimit,
     ):
         return Outcome(nodes=nodes, trouble=f"trouble in the solver ({condition.name})")
-    outcome = Outcome(bound_kw=results.objective_bound or 0.0, nodes=nodes)
+    bound = results.objective_bound
+    outcome = Outcome(bound=-np.inf if bound is None else bound, nodes=nodes)
     if results.incumbent_objective is not None:
         results.solution_loader.load_vars()
-        outcome.loss_kw = results.incumbent_objective
+        outcome.value = results.incumbent_objective
     return outcome
 
 
@@ -139,17 +146,17 @@ def _cplex(model: Any, request: Request) -> Outcome:
     if code in (codes.abort_user, codes.MIP_abort_feasible, codes.MIP_abort_infeasible):
         raise KeyboardInterrupt
     if code in (codes.infeasible, codes.MIP_infeasible, codes.MIP_infeasible_or_unbounded):
-        return Outcome(bound_kw=np.inf)
+        return Outcome(infeasible=True)
     solved = code in (codes.optimal, codes.MIP_optimal, codes.optimal_tolerance)
     if not solved and "time limit" not in status:
         return Outcome(trouble=f"trouble in CPLEX ({status})")
     outcome = Outcome()
     if solution.is_primal_feasible():
         solver.load_vars()
-        outcome.loss_kw = solution.get_objective_value()
-        outcome.bound_kw = outcome.loss_kw if solved else 0.0
+        outcome.value = solution.get_objective_value()
+        outcome.bound = outcome.value if solved else -np.inf
     if cplex.variables.get_num_binary():
-        outcome.bound_kw = solution.MIP.get_best_objective()
+        outcome.bound = solution.MIP.get_best_objective()
         outcome.nodes = solution.progress.get_num_nodes_processed()
     return outcome
 

@@ -2,7 +2,7 @@
 
 HiGHS's own MIP solver takes no rows during its search, so with it every new tangent would mean a
 new tree. This is the LP-based scheme of Quesada and Grossmann (1992), with the reliability
-branching of Achterberg, Koch and Martin (2005).
+branching of Achterberg, Koch and Martin (2005). See docs/theory/models.md#outer-approximation.
 """
 
 import heapq
@@ -15,15 +15,15 @@ import numpy as np
 from feederbench.powerflow.grid import Floats
 
 from ...prover.clock import OutOfTime
-from ...prover.proof import PRUNING
+from ...prover.proof import cutoff_below
 from ...prover.simplex import SCALING
-from .outcome import Leaf, Outcome, Request
-from .relaxation import NumericalTrouble, Relaxation
+from .outcome import Leaf, NumericalTrouble, Outcome, Request
+from .relaxation import Relaxation
 
 _WHOLE = 1e-6
 _RELIABLE = 1  # trials of each side before a binary's history replaces strong branching
-_PROBES = 5  # binaries tried by strong branching at one node
-_PROBE_ITERATIONS = 40
+_TRIED = 5  # binaries tried by strong branching at one node
+_TRIAL_ITERATIONS = 40
 _NODE_TOLERANCE = 3e-3  # relative error that tangents may leave while switches are fractional
 _LEAF_TOLERANCE = 1e-2  # and before whole switches are settled outside the model
 _ROOT_ROUNDS, _NODE_ROUNDS = 40, 4
@@ -59,14 +59,14 @@ class _Search:
         self.best: Floats | None = None
         self.queue: list[_Node] = []
         self.pruned = np.inf  # the least bound of any node that is done with
-        self.known_kw, self.troubles = request.known_kw, 0
+        self.known, self.troubles = request.known, 0
         self.leaves: dict[bytes, Leaf] = {}
         self.numbers = itertools.count(1)
         self.gain, self.trials = np.zeros((2, 2, len(relaxation.binaries)))
 
     @property
     def cutoff(self) -> float:
-        return self.known_kw * (1 - PRUNING * self.request.gap)
+        return cutoff_below(self.known, self.request.gap)
 
     def run(self) -> Outcome:
         count = len(self.lp.binaries)
@@ -75,12 +75,13 @@ class _Search:
             self._try_guess()
             while node is not None:
                 node = self._next(self._process(node))
-                self.request.watch(self.outcome.loss_kw, self._bound(node))
+                self.request.watch(self.outcome.value, self._bound(node))
         except OutOfTime:
             pass  # the bound so far still holds
         except NumericalTrouble as trouble:
             self.outcome.trouble = f"numerical trouble in HiGHS ({trouble})"
-        self.outcome.bound_kw = self._bound(node)
+        self.outcome.bound = self._bound(node)
+        self.outcome.infeasible = self.outcome.bound == np.inf  # every node was infeasible
         if self.best is not None:
             self.lp.load(self.best)
         return self.outcome
@@ -104,14 +105,14 @@ class _Search:
                 raise
             if len(free):
                 return [self._child(node, int(free[0]), side, 1.0) for side in (1, 0)]
-            self.pruned = min(self.pruned, max(node.bound, self._settle(node.lower).bound_kw))
+            self.pruned = min(self.pruned, max(node.bound, self._settle(node.lower).bound))
             return []
         if value >= self.cutoff:
             self.pruned = min(self.pruned, value)
             return []
         fractional = self._fractional()
         if not len(fractional):
-            self.outcome.loss_kw = self.known_kw = value
+            self.outcome.value = self.known = value
             self.pruned, self.best = min(self.pruned, value), self.lp.x
             return []
         self.lp.drop_idle_tangents()
@@ -129,7 +130,7 @@ class _Search:
             if value >= self.cutoff:
                 break
             if node.origin is None:
-                self.request.watch(self.outcome.loss_kw, self._bound(node) * (node.number >= 0))
+                self.request.watch(self.outcome.value, self._bound(node) * (node.number >= 0))
             if len(self._fractional()):
                 if done >= rounds or not self.lp.add_tangents(_NODE_TOLERANCE * value):
                     break
@@ -138,7 +139,7 @@ class _Search:
                     break
             elif not self.lp.add_tangents(_LEAF_TOLERANCE * value):
                 leaf = self._settle(self.lp.x[self.lp.binaries].round())
-                self.pruned = min(self.pruned, max(value, leaf.bound_kw))
+                self.pruned = min(self.pruned, max(value, leaf.bound))
                 self.lp.require_one(leaf.alternatives)
         return value
 
@@ -147,7 +148,7 @@ class _Search:
         if key not in self.leaves and self.request.settle is not None:
             self.lp.load_binaries(values)
             self.leaves[key] = self.request.settle()
-            self.known_kw = self.leaves[key].known_kw
+            self.known = self.leaves[key].known
         return self.leaves[key]
 
     def _fractional(self) -> np.ndarray:
@@ -167,9 +168,9 @@ class _Search:
         distance = np.array([values, 1 - values])
         unknown = self.trials[:, fractional].min(axis=0) < _RELIABLE
         ranked = np.argsort(-self._rise(fractional, distance).prod(axis=0))
-        for k in ranked[unknown[ranked]][:_PROBES]:
+        for k in ranked[unknown[ranked]][:_TRIED]:
             for side in (0, 1):
-                found = self.lp.probe(fractional[k], side, self.cutoff, _PROBE_ITERATIONS)
+                found = self.lp.try_branch(fractional[k], side, self.cutoff, _TRIAL_ITERATIONS)
                 self._learn(fractional[k], side, distance[side, k], found - node.bound)
         rise = self._rise(fractional, distance)
         k = int(rise.prod(axis=0).argmax())

@@ -1,4 +1,4 @@
-"""What a solver is asked, and what it reports. Objective values are in kW."""
+"""What a solver is asked, and what it reports. Values are in the objective's own unit."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,12 +8,18 @@ import numpy as np
 
 from feederbench.method import Budget
 
+SOLVER_NAMES = {"highs": "HiGHS", "scip": "SCIP", "gurobi": "Gurobi", "cplex": "CPLEX"}
+
+
+class NumericalTrouble(Exception):
+    """A number is not finite, or HiGHS could not settle a relaxation even from a fresh start."""
+
 
 class Leaf(NamedTuple):
     """One choice of all the binaries, settled outside the model."""
 
-    bound_kw: float
-    known_kw: float  # the best loss at hand afterwards
+    bound: float
+    known: float  # the best value at hand afterwards
     alternatives: list[Any]  # binaries, of which every other choice has at least one at 1
 
 
@@ -21,18 +27,20 @@ class Leaf(NamedTuple):
 class Request:
     budget: Budget
     gap: float
-    known_kw: float = np.inf  # the loss of an answer at hand: only better ones are of interest
+    known: float = np.inf  # the value of an answer at hand: only better ones are of interest
     # Told the model's best objective and its bound as they move.
-    watch: Callable[[float, float], None] = lambda loss_kw, bound_kw: None
+    watch: Callable[[float, float], None] = lambda value, bound: None
     # Settles the choice that the binaries hold. The model's own objective is then no answer.
     settle: Callable[[], Leaf] | None = None
+    usual_settings: bool = False  # leave SCIP at its defaults
 
 
 @dataclass
 class Outcome:
-    """If `loss_kw` is finite, the model's variables hold that solution."""
+    """If `value` is finite, the model's variables hold that solution."""
 
-    loss_kw: float = np.inf
-    bound_kw: float = 0.0  # inf if the model is infeasible
+    value: float = np.inf
+    bound: float = -np.inf  # it counts only if it is finite
     nodes: int = 0
     trouble: str = ""  # what stopped the solver, other than the time
+    infeasible: bool = False  # the solver has proved that the model has no solution

@@ -1,4 +1,7 @@
-"""A Pyomo model as a linear programme in HiGHS, with tangents in place of its cones."""
+"""A Pyomo model as a linear programme in HiGHS, with tangents in place of its cones.
+
+See docs/theory/models.md#outer-approximation.
+"""
 
 from typing import Any
 
@@ -12,12 +15,9 @@ from feederbench.powerflow.grid import Floats
 
 from ...prover.clock import OutOfTime, stop_if_spent
 from ...prover.simplex import DECIDED, STATUS, new_highs, run
+from .outcome import NumericalTrouble
 
 _IDLE_LIMIT = 12  # solves that a tangent may stay slack before it is dropped
-
-
-class NumericalTrouble(Exception):
-    """HiGHS could not settle a relaxation, even from a fresh start."""
 
 
 class Relaxation:
@@ -34,15 +34,15 @@ class Relaxation:
         cost = self._add_columns(model)
         self._add_rows(model)
         self._first_cut = self.highs.getNumRow()
-        self._idle, self._floor = np.zeros(0, dtype=np.int64), np.zeros(0)
+        self._idle, self._row_lower = np.zeros(0, dtype=np.int64), np.zeros(0)
 
         cones = [cone for block in model.period.values() for cone in getattr(block, "cones", ())]
         columns = [[self._column[id(variable)] for variable in cone[:4]] for cone in cones]
         self._cones = np.array(columns, dtype=np.int32).reshape(-1, 4)
         self._scale = np.array([cone.scale for cone in cones])
         # A branch without resistance still passes its error on, through its reactance.
-        price = cost[self._cones[:, 2]]
-        self._price = np.maximum(price, 0.02 * price.mean()) if cones else price
+        weight = cost[self._cones[:, 2]]
+        self._weight = np.maximum(weight, 0.02 * weight.mean()) if cones else weight
         self.x = self.reduced_cost = np.zeros(len(self.variables))
         self._cut_point = np.empty(0)
 
@@ -55,17 +55,18 @@ class Relaxation:
         status = self._run(cutoff)
         if status == STATUS.kInfeasible:
             return np.inf
-        value = self.highs.getObjectiveValue()
-        if status == STATUS.kObjectiveBound:
+        value, solution = self.highs.getObjectiveValue(), self.highs.getSolution()
+        if status == STATUS.kObjectiveBound and np.isfinite(value + cutoff):
             return max(value, cutoff)
-        solution = self.highs.getSolution()
         self.x = np.array(solution.col_value)
         self.reduced_cost = np.array(solution.col_dual)[self.binaries]
-        slack = np.array(solution.row_value[self._first_cut :]) > self._floor + 1e-7
+        if not np.isfinite(value + self.x.sum() + self.reduced_cost.sum()):
+            raise NumericalTrouble("a result is not finite")
+        slack = np.array(solution.row_value[self._first_cut :]) > self._row_lower + 1e-7
         self._idle = (self._idle + 1) * slack
         return value
 
-    def probe(self, binary: int, value: float, cutoff: float, iterations: int) -> float:
+    def try_branch(self, binary: int, value: float, cutoff: float, iterations: int) -> float:
         """An estimate of the objective with a free binary fixed, leaving the basis as it was."""
         highs, column = self.highs, int(self.binaries[binary])
         basis = highs.getBasis()
@@ -84,7 +85,7 @@ class Relaxation:
         voltage = np.maximum(voltage * self._scale, 1e-6)
         a, b = p / voltage, q / voltage
         shortfall = a * p + b * q - current
-        error = self._price * shortfall * (shortfall > 3e-7)
+        error = self._weight * shortfall * (shortfall > 3e-7)
         # A point that the last tangents did not move is within the LP's own tolerance.
         if error.sum() <= tolerance or np.array_equal(self.x, self._cut_point):
             return False
@@ -102,14 +103,14 @@ class Relaxation:
             count, *bounds, 4 * count, starts, self._cones[cut].ravel(), values.ravel()
         )
         self._idle = np.concatenate([self._idle, np.zeros(count, dtype=np.int64)])
-        self._floor = np.concatenate([self._floor, bounds[0]])
+        self._row_lower = np.concatenate([self._row_lower, bounds[0]])
         return True
 
     def require_one(self, binaries: list[Any]) -> None:
         """At least one of these is 1. Like a tangent, the row goes once it has long been slack."""
         columns = np.array([self._column[id(variable)] for variable in binaries], dtype=np.int32)
         self.highs.addRow(1.0, np.inf, len(columns), columns, np.ones(len(columns)))
-        self._idle, self._floor = np.append(self._idle, 0), np.append(self._floor, 1.0)
+        self._idle, self._row_lower = np.append(self._idle, 0), np.append(self._row_lower, 1.0)
 
     def drop_idle_tangents(self) -> None:
         """Call only right after an optimal solve, when slack rows are basic."""
@@ -117,7 +118,7 @@ class Relaxation:
         if idle.sum() > 0.1 * self._first_cut:
             rows = (self._first_cut + np.flatnonzero(idle)).astype(np.int32)
             self.highs.deleteRows(len(rows), rows)
-            self._idle, self._floor = self._idle[~idle], self._floor[~idle]
+            self._idle, self._row_lower = self._idle[~idle], self._row_lower[~idle]
 
     def load(self, x: Floats) -> None:
         """Give the Pyomo variables these values."""
@@ -143,7 +144,7 @@ class Relaxation:
         bounds = np.array([variable.bounds for variable in self.variables], dtype=float)
         lower = np.nan_to_num(bounds[:, 0], nan=-np.inf, neginf=-np.inf)
         upper = np.nan_to_num(bounds[:, 1], nan=np.inf, posinf=np.inf)
-        objective = generate_standard_repn(model.loss_kw.expr, quadratic=False)
+        objective = generate_standard_repn(model.objective.expr, quadratic=False)
         cost = np.zeros(len(self.variables))
         cost[[self._column[id(v)] for v in objective.linear_vars]] = objective.linear_coefs
         self.highs.addVars(len(cost), lower, upper)

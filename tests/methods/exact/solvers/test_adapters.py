@@ -39,8 +39,8 @@ def assert_finds_the_optimum(solver, formulation, problem):
     for known_kw in (np.inf, 1.2 * best_kw):
         model = formulation.build(build_grid(problem), Budget())
         outcome = adapters.solve_with(solver, model, Request(Budget(), 1e-4, known_kw))
-        assert outcome.loss_kw == pytest.approx(best_kw, rel=5e-4)
-        assert best_kw * (1 - 5e-4) <= outcome.bound_kw <= best_kw * (1 + 1e-4)
+        assert outcome.value == pytest.approx(best_kw, rel=5e-4)
+        assert best_kw * (1 - 5e-4) <= outcome.bound <= best_kw * (1 + 1e-4)
 
 
 @pytest.mark.parametrize("formulation", [CONIC, PRINTED], ids=["tight", "printed"])
@@ -71,9 +71,11 @@ def test_miqcp_makes_no_false_claim_on_any_solver(solver, count):
     assert not any(false_claims(solver, count))
 
 
-@pytest.mark.parametrize("bound_kw", [np.inf, 1e4], ids=["always infeasible", "too high a bound"])
-def test_a_broken_adapter_fails_these_tests(monkeypatch, bound_kw):
-    monkeypatch.setattr(adapters, "_scip", lambda *_: Outcome(bound_kw=bound_kw))
+@pytest.mark.parametrize(
+    "claim", [{"infeasible": True}, {"bound": 1e4}], ids=["always infeasible", "too high a bound"]
+)
+def test_a_broken_adapter_fails_these_tests(monkeypatch, claim):
+    monkeypatch.setattr(adapters, "_scip", lambda *_: Outcome(**claim))
     assert any(false_claims("scip", 2))
     with pytest.raises(AssertionError):
         assert_finds_the_optimum("scip", CONIC, small_problem(dispatch=()))
