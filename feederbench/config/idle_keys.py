@@ -16,7 +16,12 @@ _HYDRA_OWN = ("hydra.job", "hydra.verbose", "hydra/job_logging", "hydra/hydra_lo
 
 def in_problem(problem: Problem, config: Config) -> list[str]:
     """The keys of one run. Those under `read`, and a method's settings, are not known here."""
-    return [*_of_units(problem), *_of_switching(problem), *_of_the_rest(problem, config)]
+    return [
+        *_of_units(problem),
+        *_of_prices(problem),
+        *_of_switching(problem),
+        *_of_the_rest(problem, config),
+    ]
 
 
 def in_command(overrides: Sequence[str]) -> Iterator[str]:
@@ -57,22 +62,46 @@ def _idle(keys: Sequence[str], why: str) -> Iterator[str]:
 
 
 def _of_units(problem: Problem) -> Iterator[str]:
+    for key, noun in (("siting", "new units"), ("capacitors", "new banks")):
+        group = getattr(problem, key)
+        given = [f"{key}.{f.name}" for f in fields(group) if getattr(group, f.name) != f.default]
+        if not group.units:
+            yield from _idle(given, f"without {key}.units; give the number of {noun}")
     siting, default = problem.siting, Siting()
     units: dict[str, Capability] = {f"dg[{i}]": unit for i, unit in enumerate(problem.generators)}
     if siting.units:
         units["siting"] = siting
-    else:
-        names = (field.name for field in fields(default))
-        given = [f"siting.{n}" for n in names if getattr(siting, n) != getattr(default, n)]
-        yield from _idle(given, "without siting.units; give the number of new units")
-    caps = {f"{k}.q_max_kvar": u for k, u in units.items() if u.q_max_kvar != default.q_max_kvar}
+    caps = {
+        f"{key}.{name}": unit
+        for key, unit in units.items()
+        for name in ("q_max_kvar", "q_min_kvar")
+        if getattr(unit, name) != getattr(default, name)
+    }
     fixed = [key for key, unit in caps.items() if unit.dispatch == "fixed"]
     yield from _idle(fixed, "with dispatch=fixed, where pf sets the reactive power")
     unity = [key for key, unit in caps.items() if unit.pf == 1 and key not in fixed]
     yield from _idle(unity, "at pf=1, which allows no reactive power; give a lower pf")
+    held = [key for key, unit in units.items() if unit.dispatch == "reactive" and unit.pf == 1]
+    yield from (f"{key} has dispatch=reactive at pf=1, which allows no Q; lower pf" for key in held)
     substations = {substation.bus for substation in problem.network.substations}
     at_source = [f"dg[{i}]" for i, unit in enumerate(problem.generators) if unit.bus in substations]
     yield from _idle(at_source, "on losses or voltages at a substation's bus")
+
+
+def _of_prices(problem: Problem) -> Iterator[str]:
+    for names, applies, why in (
+        (["dg_per_kw"], problem.siting.units, "without siting.units"),
+        (
+            ["capacitor_per_kvar", "capacitor_per_site"],
+            problem.capacitors.units,
+            "without capacitors.units",
+        ),
+        (["per_operation"], problem.switching == "hourly", "without switching=hourly"),
+    ):
+        if not applies:
+            yield from _idle(
+                [f"objective.{n}" for n in names if getattr(problem.objective, n)], why
+            )
 
 
 def _of_switching(problem: Problem) -> Iterator[str]:

@@ -3,6 +3,7 @@ import pytest
 from feederbench import load_problem
 from feederbench.config.composer import Composer
 from feederbench.config.options import options
+from feederbench.readers import read_network
 from feederbench.runner.run import Instance, Run
 from support.commands import METHOD, table
 
@@ -22,6 +23,10 @@ def nothing_said_yet(monkeypatch):
         ({"siting": {"units": 1, "q_max_kvar": 9}}, "siting.q_max_kvar has no effect at pf=1"),
         ({"dg": [UNIT | {"pf": 0.9, "dispatch": "fixed"}]}, "dg[0].q_max_kvar has no effect with"),
         ({"dg": [{"bus": 1, "p_max_kw": 100}]}, "dg[0] has no effect on losses"),
+        ({"capacitors": {"step_kvar": 150}}, "step_kvar has no effect without capacitors.units"),
+        ({"siting": {"units": 1, "q_min_kvar": -9}}, "siting.q_min_kvar has no effect at pf=1"),
+        ({"siting": {"units": 1, "dispatch": "reactive"}}, "dispatch=reactive at pf=1"),
+        ({"objective": "cost", "objective.dg_per_kw": 5}, "no effect without siting.units"),
         ({"switching": "hourly"}, "switching=hourly has no effect on a single period"),
         (DAY | {"switching": "hourly", "reconfigure": False}, "with reconfigure=false"),
         ({"max_changes": 2, "reconfigure": False}, "max_changes has no effect"),
@@ -61,7 +66,9 @@ def test_no_case_and_no_feeder_of_the_catalogue_gets_a_notice():
 
     config = Composer().resolve([])
     choices = [{"case": name} for name in options("case")]
-    for keys in choices + [{"network": name} for name in network_names()]:
+    ties = {name: bool(read_network(name).normally_open) for name in network_names()}
+    feeders = [{"network": name, "reconfigure": ties[name]} for name in ties]
+    for keys in choices + feeders:
         assert Run(Instance(load_problem(**keys)), config, None).notices == [], keys
 
 
