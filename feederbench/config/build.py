@@ -54,7 +54,7 @@ def build_problem(config: Config, network: Network, profile: Profile) -> Problem
         switching=config["switching"],
         max_switch_operations=config["max_switch_operations"],
         max_changes=config.get("max_changes"),
-        siting=Siting(**_at_positions(network, "siting", _unit(config["siting"]))),
+        siting=Siting(**_at_positions(network, "siting", _unit("siting", config["siting"]))),
         capacitors=Capacitors(**_at_positions(network, "capacitors", config.get("capacitors", {}))),
         objective=_objective(config.get("objective", {})),
         reconfigure=config["reconfigure"],
@@ -89,7 +89,7 @@ def _as_tuples(profile: Profile) -> Profile:
 
 
 def _generator(network: Network, key: str, config: Config) -> Generator:
-    unit: Config = _unit(config) | {"bus": bus_position(network, f"{key}.bus", config["bus"])}
+    unit: Config = _unit(key, config) | {"bus": bus_position(network, f"{key}.bus", config["bus"])}
     return Generator(**unit)
 
 
@@ -113,9 +113,11 @@ def _open_today(network: Network, labels: Any) -> Network:
     return replace(network, branches=tuple(branches))
 
 
-def _unit(config: Config) -> Config:
+def _unit(key: str, config: Config) -> Config:
     """Profile columns go by lower-case name."""
-    return config | {"profile": config["profile"] and config["profile"].strip().lower()}
+    cap = convert(f"{key}.q_max_kvar", config["q_max_kvar"], float | None)
+    column = config["profile"] and config["profile"].strip().lower()
+    return config | {"q_max_kvar": cap, "profile": column}
 
 
 def _at_voltage(network: Network, voltage_pu: float | None) -> Network:

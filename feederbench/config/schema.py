@@ -5,6 +5,9 @@ from typing import Any
 
 from omegaconf import MISSING
 
+# Its keys have no type, so that a typed 1000 stays an integer and is told from this default.
+_Q_MAX_KVAR = 1000.0
+
 
 @dataclass
 class GeneratorConfig:
@@ -13,7 +16,7 @@ class GeneratorConfig:
     pf: float = 1.0
     dispatch: str = "optimal"
     profile: str | None = None
-    q_max_kvar: float | None = 1000.0
+    q_max_kvar: Any = _Q_MAX_KVAR
     q_min_kvar: float = 0.0
 
 
@@ -34,7 +37,7 @@ class SitingConfig:
     candidates: list[Any] | None = None
     dispatch: str = "optimal"
     profile: str | None = None
-    q_max_kvar: float | None = 1000.0
+    q_max_kvar: Any = _Q_MAX_KVAR
     q_min_kvar: float = 0.0
     step_kw: float | None = None
 

@@ -1,14 +1,24 @@
 """Notices on a checked answer: what its saving rests on."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
+from feederbench.planning.defaults import default_notices
 from feederbench.problem import Problem, Solution
 from feederbench.verdict import Verdict
 from feederbench.verify import wording
 
 _NOTABLE_SHARE = 0.001  # of a unit's available energy; less is a solver's rounding
+
+
+def answer_cautions(
+    problem: Problem, solution: Solution, verdict: Verdict, config: Mapping[str, Any]
+) -> Iterator[str]:
+    """For any answer that is well formed, also one that fails the AC check."""
+    yield from curtailment_notices(problem, solution)
+    yield from default_notices(problem, solution, verdict, config)
 
 
 def before_notices(initial: Verdict) -> Iterator[str]:

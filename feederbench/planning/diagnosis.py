@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import NamedTuple
 
+from feederbench.planning.defaults import voltage_notices
 from feederbench.planning.nearest import nearest_plan
 from feederbench.powerflow.changes import beyond_reach
 from feederbench.powerflow.grid import build_grid
@@ -39,6 +40,7 @@ def diagnose(problem: Problem) -> Diagnosis:
     keys = tuple(admitting_keys(problem, newton.solve(solution), newton.source.parts))
     text = f"in the nearest plan found ({plan}), {', and '.join(verdict.violations)}"
     remedy = f"; {' '.join(keys)} would admit it" if keys else ""
+    remedy += "".join(f"; {n.partition(';')[0]}" for n in voltage_notices(problem, verdict))
     return Diagnosis(text + remedy + _with_more_switching(problem), solution, verdict, keys)
 
 
