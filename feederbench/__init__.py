@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from feederbench.conformance import check_conformance
     from feederbench.errors import Declined, InputError
     from feederbench.method import Answer, Budget, Method, Progress
-    from feederbench.problem import Network, Problem, Profile, Site, Solution
+    from feederbench.problem import Bank, Network, Problem, Profile, Site, Solution
     from feederbench.record import Record
     from feederbench.search.metaheuristic import Metaheuristic
     from feederbench.store import read_records, read_runs
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Answer",
+    "Bank",
     "Budget",
     "Declined",
     "InputError",
@@ -49,7 +50,7 @@ _MODULES = {
     "conformance": ("check_conformance",),
     "errors": ("Declined", "InputError"),
     "method": ("Answer", "Budget", "Method", "Progress"),
-    "problem": ("Network", "Problem", "Profile", "Site", "Solution"),
+    "problem": ("Bank", "Network", "Problem", "Profile", "Site", "Solution"),
     "record": ("Record",),
     "search.metaheuristic": ("Metaheuristic",),
     "store": ("read_records", "read_runs"),

@@ -4,7 +4,7 @@ import logging
 import weakref
 from collections.abc import Callable, Mapping
 from dataclasses import asdict
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -25,7 +25,7 @@ from feederbench.config.plugins import (
 from feederbench.config.schema import METHOD_KEYS, SWEEP_KEYS, Config, flatten, problem_keys
 from feederbench.config.typed import convert
 from feederbench.errors import InputError
-from feederbench.method import Method
+from feederbench.method import Method, Progress
 from feederbench.notices import log_once
 from feederbench.problem import Problem, Solution
 from feederbench.record import Record
@@ -50,8 +50,8 @@ _log = logging.getLogger("feederbench.progress")
 def load_problem(case: str | None = None, **keys: Any) -> Problem:
     """The problem that these config keys describe, such as `limits={"vmin": 0.95}`.
 
-    `network` may also be a pandapower net or a Network, and `profile` a Profile. `load` is a
-    name, or a dict of `name` and its settings.
+    `network` may also be a pandapower net or a Network, and `profile` a Profile. `load` and
+    `objective` are each a name, or a dict of `name` and its settings.
     """
     for key in keys.keys() & {*METHOD_KEYS, *SWEEP_KEYS}:
         raise InputError(f"{key} is no part of a problem; leave it out, or give it to run()")
@@ -60,9 +60,10 @@ def load_problem(case: str | None = None, **keys: Any) -> Problem:
         for key in ("network", "profile")
         if not isinstance(keys.get(key), str | Path | None)
     }
-    if isinstance(keys.get("load"), Mapping):
-        load = dict(keys["load"])
-        keys |= {"load": load.pop("name", None)} | flatten(load, "load.")
+    for group in ("load", "objective"):
+        if isinstance(keys.get(group), Mapping):
+            settings = dict(keys[group])
+            keys |= {group: settings.pop("name", None)} | flatten(settings, f"{group}.")
     if isinstance(keys.get("read"), Mapping):
         keys |= {f"read.{key}": value for key, value in keys.pop("read").items()}
     if isinstance(keys.get("read.columns"), Mapping):  # Hydra's keys cannot hold every heading
@@ -120,57 +121,78 @@ def run(
         log_once(job.notices)
         make_ready(solver, job.problem_for_method)
         task = job.problem_for_method, config["seed"], config["time_limit"], job.reduced
-        with throttled(lambda step: _log.info("%.0f s: %s", step.time_s, in_words(step))) as listen:
+        with throttled(partial(_log_progress, problem.objective.name)) as listen:
             outcome = attempt(solver, *task, listen)
     finally:
         close_plugin()
     record = judge(job, outcome, environment("python", 1))
-    log_once(record.notices)
     if out is not None:
         write_record(Path(out), record)
-        refresh_table(Path(out))
+        # Another run in the folder may contradict its proof.
+        stored = {other.id: other for other in refresh_table(Path(out))[0]}.get(record.id, record)
+        record = stored if stored.claim.refuted else record
         if export:
             export_run(problem, record, Path(out))
+    log_once(record.notices)
     return record
 
 
 def check(
-    problem: Problem, open: Any, *, sites: Any = (), dg_p_kw: Any = None, dg_q_kvar: Any = None
+    problem: Problem,
+    open: Any,
+    *,
+    sites: Any = (),
+    dg_p_kw: Any = None,
+    dg_q_kvar: Any = None,
+    capacitors: Any = (),
 ) -> Verdict:
     """The AC check of an answer: the labels of its open lines, a Solution, or a Record.
 
     Under hourly switching, `open` may hold a list per period. `sites` holds a dict of `bus` and
-    `size_kw` per new unit. Dispatch is a value per unit, or a row of those per period; without it
-    each unit gives all it can.
+    `size_kw` per new DG unit, and `capacitors` one of `bus` and `size_kvar` per bank. Dispatch is a
+    value per DG unit, or a row of those per period; without it each unit gives all it can.
     """
     from feederbench.verify import ac_check
 
-    return ac_check(problem, _solution(problem, open, sites, dg_p_kw, dg_q_kvar))
+    return ac_check(problem, _solution(problem, open, sites, dg_p_kw, dg_q_kvar, capacitors))
 
 
 def switching_order(
-    problem: Problem, open: Any, *, sites: Any = (), dg_p_kw: Any = None, dg_q_kvar: Any = None
+    problem: Problem,
+    open: Any,
+    *,
+    sites: Any = (),
+    dg_p_kw: Any = None,
+    dg_q_kvar: Any = None,
+    capacitors: Any = (),
 ) -> "SwitchingOrder":
     """The AC-checked operations that lead from today's state to an answer, given as to `check`."""
     from feederbench.planning import order
 
-    found = order.switching_order(problem, _solution(problem, open, sites, dg_p_kw, dg_q_kvar))
+    solution = _solution(problem, open, sites, dg_p_kw, dg_q_kvar, capacitors)
+    found = order.switching_order(problem, solution)
     if found is None:
         raise InputError("only a radial answer has an order to switch in; check() names its fault")
     return found
 
 
-def _solution(problem: Problem, open: Any, sites: Any, dg_p_kw: Any, dg_q_kvar: Any) -> Solution:
+def _solution(
+    problem: Problem, open: Any, sites: Any, dg_p_kw: Any, dg_q_kvar: Any, capacitors: Any
+) -> Solution:
     _require_problem(problem)
     if not isinstance(open, Solution | Record):
-        return claimed_solution(problem, open, sites, dg_p_kw, dg_q_kvar)
-    if sites or dg_p_kw is not None or dg_q_kvar is not None:
+        return claimed_solution(problem, open, sites, dg_p_kw, dg_q_kvar, capacitors)
+    if sites or capacitors or dg_p_kw is not None or dg_q_kvar is not None:
         raise InputError("a Solution or Record holds its own sites and dispatch; leave them out")
     if isinstance(open, Solution):
         return open
     if open.decisions is None:
         raise InputError(f"the record has no answer to check: its status is {open.status}")
     return recorded_solution(problem, open.decisions)
+
+
+def _log_progress(objective: str, step: Progress) -> None:
+    _log.info("%.0f s: %s", step.time_s, in_words(step, objective))
 
 
 def _resolve(keys: Mapping[str, Any]) -> Config:
@@ -206,7 +228,12 @@ def _method(method: Any, settings: dict[str, Any]) -> tuple[Method, Config]:
 def _config_of(problem: Problem) -> Config:
     """The keys of a problem that was built by hand, for its record."""
     labels = [bus.label for bus in problem.network.buses]
-    candidates = problem.siting.candidates
+
+    def by_label(units: Any) -> Config:
+        buses = None if units.candidates is None else [labels[bus] for bus in units.candidates]
+        return asdict(units) | {"candidates": buses}
+
+    objective = asdict(problem.objective) | {"weights": dict(problem.objective.weights)}
     return {
         "case": None,
         "network": problem.network.name,
@@ -219,7 +246,8 @@ def _config_of(problem: Problem) -> Config:
         "switching": problem.switching,
         "max_switch_operations": problem.max_switch_operations,
         "max_changes": problem.max_changes,
-        "siting": asdict(problem.siting)
-        | {"candidates": None if candidates is None else [labels[bus] for bus in candidates]},
+        "siting": by_label(problem.siting),
+        "capacitors": by_label(problem.capacitors),
+        "objective": {key: value for key, value in objective.items() if value},
         "reconfigure": problem.reconfigure,
     }

@@ -1,8 +1,11 @@
-"""Replacing a file so that no reader ever sees half of it."""
+"""Replacing a file so that no reader ever sees half of it, and what to say when that fails."""
 
+import contextlib
+import errno
 import os
 import time
 import uuid
+from collections.abc import Iterator
 from pathlib import Path
 
 # Windows cannot replace a file that is open. A virus scanner or a reader soon lets go.
@@ -11,6 +14,24 @@ _WAITS_S = (0.01, 0.05, 0.2, 0.5)
 
 class FileInUse(PermissionError):
     """Another program, such as Excel, holds the file open."""
+
+
+def is_full(error: BaseException) -> bool:
+    return isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+@contextlib.contextmanager
+def writing_to(folder: Path) -> Iterator[None]:
+    """The system's own words for a full disk name neither the folder nor the remedy."""
+    try:
+        yield
+    except OSError as error:
+        if not is_full(error):
+            raise
+        raise OSError(
+            f"cannot write to {folder}: {error.strerror}; finished runs are kept, so free some "
+            "space, and the same command resumes"
+        ) from None
 
 
 def replace_file(path: Path, data: bytes) -> None:

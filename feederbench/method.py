@@ -2,7 +2,7 @@
 
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import ClassVar, NamedTuple
 
@@ -87,7 +87,8 @@ class Method(ABC):
     version: ClassVar[str] = "1"
     # Studies repeat a method per seed only if it is stochastic.
     stochastic: ClassVar[bool] = True
-    # It is given no problem with any other feature.
+    # It is given no problem with any other feature. A subclass of a built-in method that has its
+    # own `solve` does not inherit the list, as that `solve` may be older than the features.
     handles: ClassVar[frozenset[str]] = BASIC_FEATURES
 
     def prepare(self) -> None:  # noqa: B027 (optional for plugins)
@@ -99,6 +100,14 @@ class Method(ABC):
         Work on the problem itself belongs in `solve`.
         """
 
+    def compilations(self, problem: Problem | None) -> Sequence[Callable[[], object]]:
+        """Functions that each compile a part of what `prepare` does into a cache on disk.
+
+        With a problem, the parts of `prepare_for`. A first run shares them out among the cores, and
+        tells them apart by name. List them so that each needs only those before it.
+        """
+        return ()
+
     @abstractmethod
     def solve(self, problem: Problem, seed: int, budget: Budget) -> Answer:
         """Return the best answer found within the budget, or raise Declined with the reason."""
@@ -106,8 +115,8 @@ class Method(ABC):
     def bound(self, problem: Problem, solution: Solution, budget: Budget) -> float | None:
         """A lower bound on the mean loss of any answer to `problem`, in kW, or None.
 
-        It is asked for after `solve` has seen only representative periods. `problem` has all the
-        rows, and `solution` is the answer spread over them. It gets a quarter of the time limit,
-        and what `solve` left.
+        It is asked for after `solve` has seen only representative periods, if the objective is
+        loss. `problem` has all the rows, and `solution` is the answer spread over them. It gets a
+        quarter of the time limit, and what `solve` left.
         """
         return None

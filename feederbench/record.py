@@ -59,11 +59,14 @@ class Claim(_Part):
     objective_value: float | None = None
     objective_bound: float | None = None
     proved_by: str = ""
-    exact: bool = False  # the bound and the proof hold for the true problem
+    exact: bool | None = None  # as `Answer.exact`; None in the records of 0.1.0 and 0.2.0
+    refuted: str = ""  # how a plan that passes the AC check contradicts the bound or the proof
     details: dict[str, float | int | str] = {}
 
 
 class Step(_Part):
+    """Under another objective than loss, `loss_kw` and `lower_bound_kw` are of that objective."""
+
     time_s: float
     loss_kw: float | None = None
     evaluations: int | None = None
@@ -92,6 +95,7 @@ class Reduction(_Part):
     error: float | None = None  # (reduced - full) / full
     full_lower_bound_kw: float | None = None  # the method's bound for all the rows
     full_gap: float | None = None  # (AC loss - that bound) / AC loss
+    full_problem_id: str | None = None  # the `problem_id` of runs that see all the rows
 
 
 class Environment(_Part):
@@ -113,6 +117,10 @@ class Record(_Part):
     config: dict[str, Any]  # resolved
     study: str | None = None
     shipped: bool = False  # one of the suite's results that come with the package; it has no times
+    block: str | None = None  # the name of the study's block
+    block_index: int | None = None  # the place of that name in the study
+    given: bool = False  # no method ran: this is the AC check of today's plan, or of another run's
+    source_id: str | None = None  # the run whose answer it checks, or starts from
 
     case: str | None = None
     network: str
@@ -142,6 +150,47 @@ class Record(_Part):
     feeder: Feeder | None = None
     environment: Environment
 
+    @property
+    def value(self) -> float | None:
+        """The objective's value by the AC check."""
+        return value_of(self.ac, self.objective)
+
+    @property
+    def bound(self) -> float | None:
+        """The method's bound on the objective, in its own model."""
+        return self.claim.lower_bound_kw if self.objective == "loss" else self.claim.objective_bound
+
+    @property
+    def exact(self) -> bool:
+        """Whether the method's bounds and proof hold for the true problem."""
+        if self.claim.refuted:
+            return False
+        if self.claim.exact is not None:
+            return self.claim.exact or self.claim.details.get("model") == "exact"
+        if "model" in self.claim.details:
+            return self.claim.details["model"] == "exact"
+        linear = self.load in ("constant_power", "constant_impedance")
+        kind = _released_class(self)
+        return kind in ("Minlp", "Exhaustive") or (kind == "Miqcp" and linear)
+
+    @property
+    def true_bound(self) -> float | None:
+        """No plan that passes the AC check, on all the periods, has a lower objective."""
+        if not self.exact or known_fault(self):
+            return None
+        return self.reduction.full_lower_bound_kw if self.reduction else self.bound
+
+    @property
+    def proved_by(self) -> str | None:
+        """What gave the final bound. Of an older record, it is known only where one thing could."""
+        if self.claim.exact is not None or not (self.claim.proved or self.bound):
+            return self.claim.proved_by or None
+        kind = _released_class(self)
+        if kind == "Exhaustive":
+            return "enumeration"
+        alone = kind in ("Miqcp", "Minlp") and not self.config["method"].get("probing")
+        return "model" if alone or kind in ("MiqcpPrinted", "Miqp", "Milp") else None
+
     def __repr__(self) -> str:
         problem = ", ".join(filter(None, (self.case or self.network, self.load, self.profile)))
         seed = f", seed {self.seed}" if self.stochastic else ""
@@ -150,3 +199,62 @@ class Record(_Part):
         return f"<Record of {self.method}{seed} on {problem}: {self.status}{loss}{notices}>"
 
     __str__ = __repr__
+
+
+class CheckedClaim(_Part):
+    """A row of someone's table of plans, after the AC check."""
+
+    label: str
+    source: str = ""
+    problem_id: str  # that of runs with the same keys
+    config: dict[str, Any]  # the keys of the problem
+    case: str | None = None
+    network: str
+    load: str
+    profile: str | None = None
+    objective: str = "loss"
+
+    claimed_loss_kw: float | None = None
+    claimed_vmin_pu: float | None = None
+    claimed_objective: float | None = None
+    verdict: Literal["holds", "differs", "violated"]
+    reason: str = ""
+    decisions: Decisions | None = None
+    ac: Verdict | None = None
+    holds_on: str | None = None  # a sibling feeder, on which the printed figures do hold
+    objective_bound: float | None = None  # proved for the true problem
+    below_bound: bool = False  # so no plan within the limits has the printed figure
+
+
+def value_of(verdict: Verdict | None, objective: str) -> float | None:
+    """Older records have no `objective_value`, and their objective is the loss."""
+    return verdict and (verdict.loss_kw if objective == "loss" else verdict.objective_value)
+
+
+def gap_of(value: float | None, bound: float | None) -> float | None:
+    if value is None or bound is None:
+        return None
+    return max(0.0, value - bound) / abs(value) if value else float(bound < 0)
+
+
+def known_fault(record: Record) -> str | None:
+    """Why the bound and the proof of a stored record cannot be trusted, if that is known."""
+    claim, settings = record.claim, record.config.get("method", {})
+    if claim.exact is not None or not (claim.proved or claim.lower_bound_kw):
+        return None
+    # Most records of 0.2.0's code say 0.1.0 in `environment`, so a setting that it added must tell.
+    if "warm_start" not in settings:
+        cplex = settings.get("solver") == "cplex" and "gap" in settings
+        return "release 0.1.0 could store a false bound from CPLEX" if cplex else None
+    limits, feeder = record.config.get("limits", {}), record.feeder
+    vmin_pu = feeder.vmin_pu if feeder else limits.get("vmin") or 1.0
+    vmax_pu = feeder.vmax_pu if feeder else limits.get("vmax") or 1.0
+    if settings.get("probing") and (vmin_pu < 0.8 or vmax_pu > 1.2):
+        return "release 0.2.0 could store a false bound under loose voltage limits"
+    return None
+
+
+def _released_class(record: Record) -> str:
+    """The built-in class that made a record of 0.1.0 or 0.2.0, or nothing for a plugin."""
+    target = str(record.config.get("method", {}).get("_target_"))
+    return target.rpartition(".")[2] if target.startswith("feederbench.methods.") else ""

@@ -28,7 +28,7 @@ commands:
   run [-m] [KEY=VALUE ...]           one run or, with -m, every combination of values
   check open=[...] [KEY=VALUE ...]   the AC check of anyone's answer
   report DIR                         the page, tables and figures of the runs in a folder
-  list                               cases, networks, loads, profiles, methods, studies, solvers
+  list                               the names of cases, networks, objectives, methods and studies
   template NETWORK PATH              a feeder as tables to edit: a folder, or an .xlsx file
 
 examples:

@@ -2,6 +2,7 @@
 
 open=[7,9,14,32,37]                 the open lines; one list per period if switching=hourly
 sites=[{bus:6,size_kw:2500}]        new DG units, with siting.units set
+capacitors=[{bus:30,size_kvar:900}] new banks, with capacitors.units set
 dg_p_kw=[...]  dg_q_kvar=[...]      a value per unit, or a list of those per period;
                                     without them each unit gives all it can
 """
@@ -31,10 +32,8 @@ def main(arguments: list[str]) -> int:
     parser = Parser("check", __doc__)
     parser.add_overrides()
     args = parser.parse_intermixed_args(arguments)
-    claim = {key_of(o): _value(o) for o in args.overrides if key_of(o) in _CLAIM_KEYS}
-    config = Composer(args.config_dir).resolve(
-        [o for o in args.overrides if key_of(o) not in claim]
-    )
+    claim = {key_of(o): _value(o) for o in args.overrides if _is_of_claim(o)}
+    config = Composer(args.config_dir).resolve([o for o in args.overrides if not _is_of_claim(o)])
     if "open" not in claim:
         raise InputError("open is missing; give the open lines, such as open=[7,9,14,32,37]")
     network = network_from(config["network"], config["read"])
@@ -58,7 +57,7 @@ def main(arguments: list[str]) -> int:
             ("AC check", "passed" if verdict.passed else "violated"),
             *(("Violation", violation) for violation in verdict.violations),
             *decision_rows(decisions_of(problem, solution)),
-            *verdict_rows(verdict, initial),
+            *verdict_rows(problem, verdict, initial),
         ]
     )
     if verdict.passed:
@@ -69,13 +68,18 @@ def main(arguments: list[str]) -> int:
     return 0
 
 
+def _is_of_claim(override: str) -> bool:
+    """`capacitors` is also the problem's key, which holds a mapping and not a list."""
+    return key_of(override) in _CLAIM_KEYS or override.startswith("capacitors=[")
+
+
 def _value(override: str) -> Any:
     """Labels stay as typed: Hydra would read 1.10 as 1.1."""
     key, value = key_of(override), override.partition("=")[2].strip()
     if key == "open" and not value.startswith("["):
         return value
-    if key in ("open", "sites"):
-        value = quote_tokens(value, re.compile("bus|size_kw" if key == "sites" else ""))
+    if key in ("open", "sites", "capacitors"):
+        value = quote_tokens(value, re.compile("" if key == "open" else "bus|size_kw|size_kvar"))
     try:
         parsed = parse(f"{key}={value}")
     except InputError:

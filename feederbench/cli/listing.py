@@ -1,4 +1,4 @@
-"""The names of cases, networks, loads, profiles, methods and studies, and the solvers."""
+"""The names of cases, networks, loads, objectives, profiles, methods, studies and solvers."""
 
 from importlib.util import find_spec
 
@@ -22,6 +22,7 @@ def main(arguments: list[str]) -> int:
         "Cases (case=NAME)": options("case"),
         "Networks (network=NAME or PATH)": network_names(),
         "Loads (load=NAME)": options("load"),
+        "Objectives (objective=NAME)": options("objective"),
         "Profiles (profile=NAME or PATH)": profile_names(),
         "Methods (method=NAME or FILE.py)": dict(sorted((plugins | options("method")).items())),
         "Studies (feederbench study NAME or FILE.yaml)": options("study"),

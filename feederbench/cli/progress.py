@@ -39,9 +39,9 @@ def progress_bar(pending: Sequence[Pending], total: int, folder: Path) -> Iterat
         while left := [item for item in left if not item.done]:
             done, steps = total - len(left), read_posted(folder, started)
             lines = {
-                item.run.id: f"{_name(item.run)}: {in_words(steps[item.run.id])}"
-                for item in left
-                if item.run.id in steps
+                run.id: f"{_name(run)}: {in_words(steps[run.id], run.instance.names['objective'])}"
+                for run in (item.run for item in left)
+                if run.id in steps
             }
             description = "\n".join(list(lines.values())[:8]) or _name(left[0].run)
             bar.update(task, completed=done, description=description, refresh=True)

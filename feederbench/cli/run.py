@@ -1,7 +1,7 @@
 """feederbench run: Hydra's own flags, and its grammar of overrides and sweeps."""
 
 import argparse
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from hydra._internal.hydra import Hydra
 from hydra._internal.utils import get_args_parser
@@ -20,7 +20,7 @@ from feederbench.runner.run import Run
 
 
 def main(arguments: list[str]) -> int:
-    parser = get_args_parser()
+    parser = _hydra_parser()
     parser.error = _refuse  # type: ignore[method-assign]
     args = parser.parse_intermixed_args(arguments)
     for flag in ("config_path", "experimental_rerun", "shell_completion"):
@@ -41,11 +41,21 @@ def main(arguments: list[str]) -> int:
         keys = [f"{key}={value}" for key, value in (swept or {}).items()] + keys
     outcome = sweep(composer, [composer.axes(keys)], for_hydra, single=not multirun)
     if len(outcome.records) == 1 and not multirun:
-        show_record(outcome.records[0])
+        show_record(outcome.records[0], outcome.runs[0].instance.problem)
         _show_order(outcome.runs[0], outcome.records[0])
     else:
         show_summary(outcome.records)
     return conclude(outcome)
+
+
+def _hydra_parser() -> argparse.ArgumentParser:
+    """Python 3.14 checks each help text as it is added, and one of Hydra's is not yet a string."""
+    parsers: Any = argparse.ArgumentParser
+    parsers._check_help = lambda *_: None
+    try:
+        return get_args_parser()
+    finally:
+        del parsers._check_help
 
 
 def _show_order(run: Run, record: Record) -> None:

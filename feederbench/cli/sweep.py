@@ -1,5 +1,6 @@
 """What `run` and `study` share: plan, launch, keep runs.csv up to date, and conclude."""
 
+import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +13,7 @@ from feederbench.config.composer import Composer
 from feederbench.config.overrides import key_of, protect
 from feederbench.config.schema import Config
 from feederbench.errors import InputError
+from feederbench.files import writing_to
 from feederbench.notices import across_runs, log_once, merged
 from feederbench.record import Record
 from feederbench.runner.descriptions import Descriptions
@@ -19,7 +21,7 @@ from feederbench.runner.exports import export_run
 from feederbench.runner.interpreter import end_imports, import_pandapower
 from feederbench.runner.launch import Launcher, LaunchFailed
 from feederbench.runner.method_process.parent import MethodProcess
-from feederbench.runner.plan import find_pending, plan_runs, prepare_methods
+from feederbench.runner.plan import Pending, find_pending, plan_runs, prepare_methods
 from feederbench.runner.run import Run
 from feederbench.store import make_folder, refresh_table
 
@@ -49,7 +51,7 @@ def sweep(
     study: str | None = None,
     single: bool = False,
 ) -> Outcome:
-    with MethodProcess.started() as process:
+    with MethodProcess.started() as process, contextlib.ExitStack() as stack:
         with status("Checking the input and preparing the methods"):
             configs = composer.resolve_product(blocks, single)
             folder = Path(_common(configs, "out"))
@@ -61,7 +63,9 @@ def sweep(
             pending, damaged = find_pending(runs, folder)
             prepare_methods(pending, process, meanwhile)
         end_imports()
+        stack.enter_context(writing_to(folder))
         make_folder(folder)
+        stack.enter_context(launcher.callbacks.around(runs[0], single))
         descriptions.remember()
         warn(*damaged)
         warn(*dict.fromkeys(filter(None, (run.instance.problem.network.reading for run in runs))))
@@ -76,7 +80,7 @@ def sweep(
         finally:
             process.stop()
             in_folder, left_out = refresh_table(folder)
-    warn(*left_out)
+    warn(*left_out, *_edited(pending))
     by_id = {record.id: record for record in in_folder}
     for run in runs:
         if run.config["export"] and run.id in by_id:
@@ -111,9 +115,19 @@ def _foreseen(runs: Sequence[Run]) -> list[str]:
     return merged(*(run.notices for run in distinct), of_seeds)
 
 
+def _edited(pending: Sequence[Pending]) -> list[str]:
+    dropped = (item.run for item in pending if not item.done and item.run.method.edited)
+    return [
+        f"{name} was edited during the sweep, so its remaining runs were not stored; "
+        "the same command runs it as it is now"
+        for name in dict.fromkeys(run.config["method"]["name"] for run in dropped)
+    ]
+
+
 def _export(run: Run, record: Record, folder: Path, announce: bool) -> None:
     try:
-        exported = export_run(run.instance.problem, record, folder)
+        with writing_to(folder):
+            exported = export_run(run.instance.problem, record, folder)
     except InputError as error:  # one method's impossible answer must not cost the others theirs
         warn(f"run {record.id} of {record.method} is not exported: {error}")
         return

@@ -1,7 +1,7 @@
 """From a claimed answer, in the user's labels, to a Solution."""
 
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from feederbench.config.typed import convert
 from feederbench.errors import InputError
 from feederbench.notices import log_once
-from feederbench.problem import Network, Problem, Site, Solution
+from feederbench.problem import Bank, Network, Problem, Site, Solution
 from feederbench.problem.solution import Table
 from feederbench.readers.connections import Groups
 from feederbench.readers.labels import bus_position, line_position
@@ -23,18 +23,18 @@ def claimed_solution(
     sites: Any = (),
     dg_p_kw: Any = None,
     dg_q_kvar: Any = None,
+    capacitors: Any = (),
     typed: bool = True,
 ) -> Solution:
     """`open` is a list of labels, a list of those per period, or the text of runs.csv."""
-    if not isinstance(sites, list | tuple):
-        raise InputError("sites: give a list, such as [{bus:6,size_kw:2500}]")
-    placed = tuple(_site(problem, f"sites[{i}]", site) for i, site in enumerate(sites))
+    placed = tuple(Site(*unit) for unit in _new_units(problem, "sites", "size_kw", sites))
     shape = (problem.periods, len(problem.generators) + len(placed))
     return Solution(
         _open_lines(problem, open, typed),
         _dispatch("dg_p_kw", dg_p_kw, shape),
         _dispatch("dg_q_kvar", dg_q_kvar, shape),
         placed,
+        tuple(Bank(*bank) for bank in _new_units(problem, "capacitors", "size_kvar", capacitors)),
     )
 
 
@@ -46,6 +46,7 @@ def recorded_solution(problem: Problem, decisions: Decisions) -> Solution:
         [{"bus": unit.bus, "size_kw": unit.size_kw} for unit in units if unit.sited],
         np.transpose([unit.p_kw for unit in units]) if units else None,
         np.transpose([unit.q_kvar for unit in units]) if units else None,
+        [bank.model_dump() for bank in decisions.capacitors],
         typed=False,
     )
 
@@ -121,13 +122,17 @@ def _rows_of_text(text: str) -> list[list[str]]:
     return rows
 
 
-def _site(problem: Problem, key: str, site: Any) -> Site:
-    if not isinstance(site, Mapping) or set(site) != {"bus", "size_kw"}:
-        raise InputError(f"{key}: give its bus and size, such as {{bus:6,size_kw:2500}}")
-    size_kw = convert(f"{key}.size_kw", site["size_kw"], float)
-    if not 0 <= size_kw < np.inf:
-        raise InputError(f"{key}.size_kw={size_kw}: give a finite number, 0 or more")
-    return Site(bus_position(problem.network, f"{key}.bus", site["bus"]), size_kw)
+def _new_units(problem: Problem, key: str, size: str, units: Any) -> Iterator[tuple[int, float]]:
+    example = f"{{bus:6,{size}:900}}"
+    if not isinstance(units, list | tuple):
+        raise InputError(f"{key}: give a list, such as [{example}]")
+    for i, unit in enumerate(units):
+        if not isinstance(unit, Mapping) or set(unit) != {"bus", size}:
+            raise InputError(f"{key}[{i}]: give its bus and size, such as {example}")
+        amount = convert(f"{key}[{i}].{size}", unit[size], float)
+        if not 0 <= amount < np.inf:
+            raise InputError(f"{key}[{i}].{size}={amount}: give a finite number, 0 or more")
+        yield bus_position(problem.network, f"{key}[{i}].bus", unit["bus"]), amount
 
 
 def _dispatch(key: str, claim: Any, shape: tuple[int, int]) -> Table | None:

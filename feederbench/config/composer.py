@@ -4,10 +4,10 @@ import copy
 import hashlib
 import itertools
 import math
+import os
 import re
 from collections.abc import Iterable, Sequence
 from functools import cache
-from os.path import lexists
 from pathlib import Path
 from typing import Any, cast
 
@@ -30,16 +30,20 @@ from feederbench.config.plugins import plugin_config
 from feederbench.config.schema import Config, RunConfig, flatten
 from feederbench.errors import InputError
 
-# A run's config, and the settings that its method or load does not have.
+# A run's config, and the settings that its method, load or objective does not have.
 Resolved = tuple[Config, dict[str, InputError]]
 
+# The groups whose settings depend on the option that is chosen.
+GROUPS = ("method", "load", "objective")
 MAX_RUNS = 1_000_000
-_SHARES = re.compile(r"load\.[pq]_shares(\.|=)")
+_SHARES = re.compile(r"(load\.[pq]_shares|objective\.weights)(\.|=)")
+_UNSET = {"case": "~case", "load": "load=own", "objective": "objective=loss"}
 _SEED = re.compile(r"seed=[0-9]+")
 _FORMS = {
     "dg": "write it as dg=[{bus:10,p_max_kw:800,pf:0.85}], and a bus such as '1.10' in quotes",
     "limits": "write it as limits.vmin=0.95",
     "siting": "write it as siting.units=2 or siting.candidates=[6,13,30]",
+    "capacitors": "write it as capacitors.units=3 or capacitors.step_kvar=150",
 }
 
 ConfigStore.instance().store(name="feederbench_schema", node=RunConfig)
@@ -99,7 +103,7 @@ class Composer:
     def resolve_product(
         self, blocks: Sequence[dict[str, list[str]]], single: bool = False
     ) -> list[Config]:
-        """The configs of a sweep. A setting of a method or load goes to those that have it."""
+        """The configs of a sweep. A setting of one of the `GROUPS` goes to those that have it."""
         _check_size(blocks, single)
         configs, taken = [], set()
         refused: dict[str, InputError] = {}
@@ -129,12 +133,12 @@ class Composer:
         """Check the option of a group, and register it if it is a plugin."""
         key = key_of(override)
         if _SHARES.match(override):
-            return f"++{override}"  # any load class may be named
+            return f"++{override}"  # any load class or term may be named
         if override.startswith("~") or not self._is_group(key):
             return override
         choice = parse(override).value()
-        if choice is None and key in ("case", "load"):
-            return {"case": "~case", "load": "load=own"}[key]
+        if choice is None and key in _UNSET:
+            return _UNSET[key]
         options = self._options(key)
         if choice in options:
             return override
@@ -156,7 +160,7 @@ class Composer:
             config = plugin_config(choice)
             if config is None:
                 return None
-            self._plugins[choice] = f"_{hashlib.sha256(choice.encode()).hexdigest()[:16]}"
+            self._plugins[choice] = f"_{hashlib.sha256(os.fsencode(choice)).hexdigest()[:16]}"
             ConfigStore.instance().store(self._plugins[choice], config, group="method")
         return self._plugins[choice]
 
@@ -182,7 +186,7 @@ class Composer:
                 if override not in groups:
                     _apply(config, override)
             except UnknownKey as error:
-                if not override.startswith(("method.", "load.")):
+                if key_of(override).partition(".")[0] not in GROUPS or override[0] in "+~":
                     raise
                 left_out[key_of(override)] = error
         return config, left_out
@@ -234,10 +238,14 @@ def _apply(config: DictConfig, override: str) -> None:
     adds_setting = override.startswith("+") and root in ("method", "load")
     if not (known or adds_setting or root == "dg"):
         raise UnknownKey(f"{key}: no such key; {hints.for_key(key, keys)}")
+    if key.startswith("objective.weights") and config.objective.weights is None:
+        config.objective.weights = {}
     if override.startswith("~"):
         raise InputError(f"{override}: keys cannot be removed; give {key} a value, or null")
     value = parse(override).value()
-    is_name = key in ("network", "profile") and isinstance(value, str) and not lexists(value)
+    is_name = (
+        key in ("network", "profile") and isinstance(value, str) and not os.path.lexists(value)
+    )
     if is_name and (elsewhere := hints.where_it_belongs(str(value), but=key)):
         raise InputError(f"{key}={value}: {elsewhere}")
     try:

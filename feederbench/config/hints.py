@@ -8,13 +8,17 @@ from pathlib import Path
 from feederbench.config.options import options
 from feederbench.readers.catalogue import network_names, profile_names
 
-_KEYS_OF_CHECK = ("open", "sites", "dg_p_kw", "dg_q_kvar")
+_KEYS_OF_CHECK = ("open", "sites", "dg_p_kw", "dg_q_kvar", "claims")
 _SYNONYMS = {
     **dict.fromkeys(("feeder", "net", "grid", "file"), "network"),
     **dict.fromkeys(("output", "folder", "dir"), "out"),
     **dict.fromkeys(("jobs", "n_jobs", "threads", "processes"), "workers"),
     **dict.fromkeys(("timeout", "time"), "time_limit"),
     **dict.fromkeys(("algorithm", "optimiser", "optimizer"), "method"),
+    **dict.fromkeys(("goal", "fitness", "cost", "weights"), "objective"),
+    **dict.fromkeys(("banks", "capacitor", "shunts"), "capacitors"),
+    **dict.fromkeys(("fault", "contingency"), "outage"),
+    "ties": "normally_open",
 }
 _SPAN = re.compile(r"\[?(\d+)\s*(?:-|\.\.\.?|:|to)\s*(\d+)\]?")
 
@@ -30,6 +34,10 @@ def for_key(key: str, keys: list[str]) -> str:
     """`keys` are those that exist, dotted."""
     root = re.split(r"[.\[]", key)[0]
     keys = [k for k in keys if not k.endswith("_target_")]
+    if root == "objective":
+        prices = "prices such as objective.loss_per_kwh need objective=cost"
+        if len([k for k in keys if k.startswith("objective.")]) <= 2:
+            return f"objective.weights needs objective=weighted, and {prices}"
     if siblings := [k for k in keys if k.startswith(f"{root}.")]:
         leaf = closest(key.partition(".")[2], (k.partition(".")[2] for k in siblings))
         guess = f" (did you mean {root}.{leaf}?)" if leaf else ""
@@ -67,8 +75,8 @@ def for_name(key: str, name: str, known: Iterable[str]) -> str:
 
 
 def where_it_belongs(name: str, but: str = "") -> str | None:
-    """For the name of a case, network, load, profile, method or study, given as something else."""
-    kinds = {group: options(group) for group in ("case", "load", "method", "study")}
+    """For the name of a case, method, study or the like, given as something else."""
+    kinds = {group: options(group) for group in ("case", "load", "objective", "method", "study")}
     kinds |= {"network": network_names(), "profile": profile_names()}
     if name in kinds.get(but, ()):
         return None
@@ -82,7 +90,7 @@ def where_it_belongs(name: str, but: str = "") -> str | None:
             return f"that is a path; did you mean network={name}?"
     if kind == "study":
         return f"that is a study; did you mean `feederbench study {name}`?"
-    return kind and f"that is a {kind}; did you mean {kind}={name}?"
+    return kind and f"that is {'an' if kind[0] == 'o' else 'a'} {kind}; did you mean {kind}={name}?"
 
 
 def for_flag(arguments: list[str], keys: Iterable[str]) -> str | None:

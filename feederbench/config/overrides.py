@@ -60,7 +60,14 @@ def protect(override: str) -> str:
         return f"{head}=" + ",".join(p if p == "null" else quote(_home(p)) for p in parts)
     if key in ("method.name", "load.name"):
         return f"{head}=" + ",".join(map(quote, value.split(",")))
-    labelled = ("dg", "siting.candidates", "siting.profile", "load.buses", "switchable")
+    labelled: tuple[str, ...] = (
+        "dg",
+        "siting.candidates",
+        "siting.profile",
+        "load.buses",
+        "switchable",
+    )
+    labelled += ("capacitors.candidates", "normally_open", "outage")
     if key in (*labelled, "read.ties", "read.substations"):
         return f"{head}={quote_tokens(value, _PLAIN)}"
     if key == "read.columns" and (pairs := re.fullmatch(r"\{([^{}]*)\}", value)):

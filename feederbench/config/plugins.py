@@ -25,14 +25,23 @@ class Description(NamedTuple):
     version: str
     stochastic: bool
     identity: dict[str, Any]
+    files: tuple[Path, ...] = ()  # of a plugin, whose content is part of its identity
+
+    @property
+    def edited(self) -> bool:
+        try:
+            return bool(self.files) and content_digest(self.files) != self.identity["_target_"][0]
+        except OSError:
+            return True
 
 
 def describe(method: Method, config: dict[str, Any]) -> Description:
     identity = method_identity(type(method), config)
-    if path := plugin_file(config["_target_"]):
-        content = content_digest(plugin_sources(path))
-        identity["_target_"] = [content, config["_target_"].rpartition(".py")[2]]
-    return Description(str(method.version), bool(method.stochastic), identity)
+    path = plugin_file(config["_target_"])
+    files = tuple(plugin_sources(path)) if path else ()
+    if files:
+        identity["_target_"] = [content_digest(files), config["_target_"].rpartition(".py")[2]]
+    return Description(str(method.version), bool(method.stochastic), identity, files)
 
 
 def is_built_in(config: dict[str, Any]) -> bool:

@@ -4,7 +4,7 @@ import contextlib
 import math
 import numbers
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Set
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,7 +13,8 @@ import numpy as np
 from feederbench.errors import Declined
 from feederbench.method import Answer, Budget, Method, Progress
 from feederbench.notices import merged
-from feederbench.problem import Problem, Site, Solution
+from feederbench.problem import Bank, Problem, Site, Solution
+from feederbench.problem.features import BASIC_FEATURES, in_words
 from feederbench.problem.reduction import Reduced
 from feederbench.problem.solution import Table
 
@@ -37,10 +38,24 @@ class Attempt:
     full_bound_kw: float | None = None  # for all the rows of a reduced profile
 
 
+def handled(method: Method) -> frozenset[str]:
+    """The features of the problems that it may be given."""
+
+    def is_ours(member: str) -> bool:
+        owner = next(cls for cls in type(method).__mro__ if member in vars(cls))
+        return owner.__module__.startswith("feederbench.")
+
+    listed = type(method).handles
+    if not isinstance(listed, Set | list | tuple):  # an older plugin's own use of the name
+        return BASIC_FEATURES
+    inherited = is_ours("handles") and not is_ours("solve")
+    return BASIC_FEATURES.intersection(listed) if inherited else frozenset(listed)
+
+
 def make_ready(method: Method, problem: Problem | None) -> None:
     """All that is off the clock."""
     method.prepare()
-    if problem is not None:
+    if problem is not None and problem.features <= handled(method):
         with contextlib.suppress(Declined):  # `solve` will say so
             method.prepare_for(problem)
 
@@ -54,8 +69,11 @@ def attempt(
     listener: Callable[[Progress], None] | None = None,
 ) -> Attempt:
     """With `reduced`, `problem` holds its representative periods."""
+    if unknown := problem.features - handled(method):
+        return Attempt(reason=f"it does not handle {in_words(unknown)}", declined=True)
     budget = Budget(time_limit_s, listener=listener and (lambda step: listener(_step(step))))
-    bounds = reduced is not None and type(method).bound is not Method.bound
+    for_loss = problem.objective.name == "loss"
+    bounds = reduced is not None and for_loss and type(method).bound is not Method.bound
     try:
         answer = method.solve(problem, seed, budget.portion(SOLVE_SHARE) if bounds else budget)
     except Declined as reason:
@@ -90,6 +108,10 @@ def clean_answer(problem: Problem, answer: Any) -> Answer:
             reason=str(answer.reason),
             details={str(key): _detail(value) for key, value in answer.details.items()},
             notices=tuple(merged([notices] if isinstance(notices, str) else notices)),
+            claimed_objective=_finite(answer.claimed_objective),
+            objective_bound=_finite(answer.objective_bound),
+            proved_by=str(answer.proved_by or ""),
+            exact=bool(answer.exact),
         )
     except (TypeError, ValueError, AttributeError, OverflowError) as error:
         raise MalformedAnswer(f"a field of the Answer has the wrong form: {error}") from error
@@ -106,15 +128,18 @@ def _solution(problem: Problem, solution: Any) -> Solution:
         tuple(sorted({_position("line", line, len(network.branches)) for line in row}))
         for row in rows
     )
-    sites = tuple(
-        Site(_position("bus", site.bus, len(network.buses)), float(site.size_kw))
-        for site in solution.sites
-    )
-    if not all(math.isfinite(site.size_kw) for site in sites):
-        raise MalformedAnswer("the size of a site is not finite")
+
+    def built(kind: str) -> Iterator[tuple[int, float]]:
+        for bus, size in solution.built(kind):
+            if not math.isfinite(size):
+                raise MalformedAnswer("the size of a site is not finite")
+            yield _position("bus", bus, len(network.buses)), float(size)
+
+    sites = tuple(Site(*unit) for unit in built("dg"))
+    banks = tuple(Bank(*unit) for unit in built("capacitor"))
     shape = (problem.periods, len(problem.generators) + len(sites))
     p_kw = _table("dg_p_kw", solution.dg_p_kw, shape)
-    return Solution(open_lines, p_kw, _table("dg_q_kvar", solution.dg_q_kvar, shape), sites)
+    return Solution(open_lines, p_kw, _table("dg_q_kvar", solution.dg_q_kvar, shape), sites, banks)
 
 
 def _position(kind: str, value: Any, count: int) -> int:

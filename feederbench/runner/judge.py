@@ -17,6 +17,7 @@ from feederbench.problem import Network, Problem, Solution
 from feederbench.problem.reduction import Reduced
 from feederbench.readers.catalogue import catalogue_network, network_names
 from feederbench.record import (
+    Bank,
     Claim,
     Decisions,
     Environment,
@@ -26,9 +27,11 @@ from feederbench.record import (
     Reduction,
     Step,
     Unit,
+    gap_of,
 )
 from feederbench.runner.attempt import Attempt
 from feederbench.runner.run import Instance, Run
+from feederbench.store.proofs import confronted
 from feederbench.verdict import Verdict
 from feederbench.verify import ac_check
 
@@ -43,22 +46,17 @@ def judge(run: Run, attempt: Attempt, environment: Environment) -> Record:
         if attempt.declined:
             outcome["reason"] = _adding(attempt.reason, why_never_radial(problem))
     else:
-        outcome = _claims(attempt.answer) | _verdict(run, attempt.answer)
-    if outcome.get("reduction") and attempt.full_bound_kw is not None:
-        outcome["reduction"] = _bounded(outcome["reduction"], attempt.full_bound_kw, outcome["ac"])
+        outcome = _claims(problem, attempt.answer) | _verdict(run, attempt.answer)
     of_method = attempt.answer.notices if attempt.answer else ()
     outcome["notices"] = merged(run.notices, outcome.get("notices", ()), of_method)
-    return Record(
+    record = Record(
         id=run.id,
         problem_id=run.problem_id,
         method_id=run.method_id,
         created=datetime.now(UTC).isoformat(timespec="seconds"),
         config=run.recorded_config,
         study=run.study,
-        case=instance.case,
-        network=problem.network.name,
-        load=instance.load,
-        profile=problem.profile.name,
+        **instance.names,
         method=run.config["method"]["name"],
         method_version=run.method.version,
         stochastic=run.method.stochastic,
@@ -72,6 +70,9 @@ def judge(run: Run, attempt: Attempt, environment: Environment) -> Record:
         environment=environment,
         **outcome,
     )
+    if record.reduction and attempt.full_bound_kw is not None:
+        record = _bounded(record, attempt.full_bound_kw)
+    return confronted([record])[0]
 
 
 def decisions_of(problem: Problem, solution: Solution) -> Decisions:
@@ -90,21 +91,30 @@ def decisions_of(problem: Problem, solution: Solution) -> Decisions:
     return Decisions(
         open_lines=[[network.branches[line].label for line in row] for row in solution.open_lines],
         units=units,
+        capacitors=[
+            Bank(bus=network.buses[bank.bus].label, size_kvar=bank.size_kvar)
+            for bank in solution.capacitors
+        ],
         switch_operations=solution.switch_operations,
     )
 
 
-def _claims(answer: Answer) -> dict[str, Any]:
+def _claims(problem: Problem, answer: Answer) -> dict[str, Any]:
     loss_kw, bound_kw = answer.claimed_loss_kw, answer.lower_bound_kw
-    gap = None
-    if loss_kw is not None and bound_kw is not None:
-        gap = max(0.0, (loss_kw - bound_kw) / loss_kw) if loss_kw > 0 else 0.0
+    value, bound = answer.claimed_objective, answer.objective_bound
+    if problem.objective.name == "loss":  # a method may give either pair
+        value = loss_kw = value if loss_kw is None else loss_kw
+        bound = bound_kw = bound if bound_kw is None else bound_kw
     claim = Claim(
         loss_kw=loss_kw,
         vmin_pu=answer.claimed_vmin_pu,
         lower_bound_kw=bound_kw,
-        gap=gap,
+        gap=gap_of(value, bound),
         proved=answer.proved,
+        objective_value=value,
+        objective_bound=bound,
+        proved_by=answer.proved_by,
+        exact=answer.exact,
         details=dict(answer.details),
     )
     progress = [Step(**step._asdict()) for step in answer.progress]
@@ -120,7 +130,8 @@ def _verdict(run: Run, answer: Answer) -> dict[str, Any]:
     if not verdict.passed:
         status, reason = "violated", "; ".join(verdict.violations)
     elif answer.proved and reduced:
-        status, reason = "feasible", "proved optimal for the representative periods only"
+        status = "feasible"
+        reason = _adding("proved optimal for the representative periods only", answer.reason)
     else:
         status, reason = "optimal" if answer.proved else "feasible", answer.reason
     return {
@@ -129,7 +140,7 @@ def _verdict(run: Run, answer: Answer) -> dict[str, Any]:
         "ac": verdict,
         "notices": answer_notices(run.config, problem, solution, run.instance.initial),
         "decisions": decisions_of(problem, solution),
-        "reduction": _reduction(reduced, answer.solution, verdict) if reduced else None,
+        "reduction": _reduction(run, reduced, answer.solution, verdict) if reduced else None,
     }
 
 
@@ -143,9 +154,9 @@ def _unanswered(instance: Instance, answer: Answer) -> dict[str, Any]:
     if solution is not None and verdict is not None:
         decisions = decisions_of(instance.problem, solution)
         outcome["nearest"] = Nearest(decisions=decisions, ac=verdict, keys=list(keys))
-        if verdict.passed and answer.proved:
+        if verdict.passed and answer.proved and not answer.exact:
             outcome["reason"] += ", so infeasible holds for the method's own model only"
-        elif verdict.passed:
+        elif verdict.passed and not answer.proved:
             outcome["reason"] += "; give the method a larger budget, or try another"
     return outcome
 
@@ -184,9 +195,10 @@ def _case(name: str | None) -> Config:
     return yaml.safe_load(path.read_text(encoding="utf-8")) if path.is_file() else {}
 
 
-def _reduction(reduced: Reduced, solution: Solution, full: Verdict) -> Reduction:
+def _reduction(run: Run, reduced: Reduced, solution: Solution, full: Verdict) -> Reduction:
     loss_kw = ac_check(reduced.problem, solution).loss_kw
     return Reduction(
+        full_problem_id=run.instance.problem_id(None),
         rows=reduced.full.periods,
         periods=reduced.problem.periods,
         reduced_loss_kw=loss_kw,
@@ -194,11 +206,19 @@ def _reduction(reduced: Reduced, solution: Solution, full: Verdict) -> Reduction
     )
 
 
-def _bounded(reduction: Reduction, bound_kw: float, full: Verdict) -> Reduction:
-    """The bound of an approximate model may lie above the AC loss, and then gives no gap."""
-    gap = 1 - bound_kw / full.loss_kw if full.passed and full.loss_kw else None
-    gap = None if gap is None or gap < -1e-6 else max(0.0, gap)
-    return reduction.model_copy(update={"full_lower_bound_kw": bound_kw, "full_gap": gap})
+def _bounded(record: Record, bound_kw: float) -> Record:
+    """With the method's bound on all the rows. That of an approximate model may exceed the loss."""
+    assert record.reduction is not None and record.ac is not None
+    loss_kw, reason = record.ac.loss_kw if record.ac.passed else None, record.reason
+    figures = {"full_lower_bound_kw": bound_kw, "full_gap": gap_of(loss_kw, bound_kw)}
+    if not record.exact:
+        model = record.claim.details.get("model", "the method's own model")
+        scope = f"the bound on all rows holds only for {model}"
+        if loss_kw is not None and bound_kw > loss_kw:
+            figures, scope = {}, f"{scope}, and is left out, as {bound_kw:.3f} kW is above the loss"
+        reason = _adding(reason, scope).removeprefix("; ")
+    reduction = record.reduction.model_copy(update=figures)
+    return record.model_copy(update={"reduction": reduction, "reason": reason})
 
 
 def _feeder(problem: Problem) -> Feeder:

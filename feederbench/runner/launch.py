@@ -17,7 +17,7 @@ from shutil import which
 from typing import Any
 
 import psutil
-from hydra._internal.callbacks import Callbacks
+from hydra._internal.callbacks import Callbacks as HydraCallbacks
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.plugins import Plugins
 from hydra.types import HydraContext
@@ -26,6 +26,8 @@ from omegaconf import DictConfig
 from feederbench.config.composer import Composer
 from feederbench.config.overrides import key_of, quote
 from feederbench.errors import InputError
+from feederbench.files import is_full
+from feederbench.runner.callbacks import Callbacks
 from feederbench.runner.method_process.parent import MethodProcess, deadline_s
 from feederbench.runner.plan import Pending
 from feederbench.runner.sharing import work_through
@@ -46,6 +48,7 @@ class _Job:
     launcher: str
     jobs: int
     supervisor: int  # its process id
+    callbacks: Callbacks
 
     def __call__(self, _: DictConfig) -> None:
         # A queue's jobs have a time limit, so each gets a fixed share.
@@ -55,7 +58,8 @@ class _Job:
             _end_with(self.supervisor)
         local = self.launcher in ("joblib", "submitit_local")
         with MethodProcess.started() as process:
-            work_through(share, self.folder, process, self.launcher, self.jobs if local else 1)
+            workers = self.jobs if local else 1
+            work_through(share, self.folder, process, self.launcher, workers, self.callbacks)
 
 
 class Launcher:
@@ -66,7 +70,7 @@ class Launcher:
     ) -> None:
         self._composer, self._folder, self._workers = composer, folder.absolute(), workers
         self._given = set(map(key_of, overrides))
-        self.name = "basic"
+        self.name, self.callbacks = "basic", Callbacks()
         if not overrides and not composer.customised and (workers or 1) == 1:
             return
         sweep_dir = quote(str(self._folder).replace("${", r"\${"))
@@ -78,6 +82,7 @@ class Launcher:
             raise InputError("hydra/sweeper: only the basic sweeper can resume; leave it out")
         if self.name == "submitit_slurm" and not which("sbatch"):
             raise InputError("hydra/launcher=submitit_slurm: no sbatch here; run on a login node")
+        self.callbacks = Callbacks(self._config)
 
     def _compose(self, overrides: Sequence[str]) -> None:
         self._config = self._composer.compose(overrides)
@@ -88,7 +93,7 @@ class Launcher:
     def launch(self, pending: Sequence[Pending], process: MethodProcess) -> None:
         jobs = min(len(pending), self._job_count())
         if self.name == "basic" or (self.name == "joblib" and jobs == 1):
-            work_through(pending, self._folder, process, self.name, 1)
+            work_through(pending, self._folder, process, self.name, 1, self.callbacks)
             return
         process.stop()
         settings = self._config.hydra.launcher
@@ -98,8 +103,8 @@ class Launcher:
         if self.name == "joblib":
             settings.n_jobs, settings.batch_size = jobs, "1"
         launcher: Any = Plugins.instance().instantiate_launcher(
-            hydra_context=HydraContext(self._composer.loader, Callbacks(self._config)),
-            task_function=_Job(pending, self._folder, self.name, jobs, os.getpid()),
+            hydra_context=HydraContext(self._composer.loader, HydraCallbacks()),
+            task_function=_Job(pending, self._folder, self.name, jobs, os.getpid(), self.callbacks),
             config=self._config,
         )
         if self.name == "joblib":
@@ -112,6 +117,8 @@ class Launcher:
                 subprocess.run(["scancel", "--name", settings.name], check=False)
             raise
         except Exception as error:
+            if is_full(error):
+                raise
             cause = " ".join(str(error).split())[:500]
             raise LaunchFailed(f"the {self.name} launcher failed: {cause}") from error
 

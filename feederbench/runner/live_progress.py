@@ -1,4 +1,4 @@
-"""A running method's loss and bound, on their way to whoever watches the sweep."""
+"""A running method's best value and bound, on their way to whoever watches the sweep."""
 
 import contextlib
 import json
@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from feederbench.method import Progress
+from feederbench.problem.objective import MEASURES
+from feederbench.record import gap_of
 from feederbench.store import lock_path
 
 Listener = Callable[[Progress], None]
@@ -42,13 +44,21 @@ def throttled(send: Listener) -> Iterator[Listener]:
         thread.join()
 
 
-def in_words(step: Progress) -> str:
-    loss_kw, bound_kw = step.loss_kw, step.lower_bound_kw
-    parts = ["no answer yet" if loss_kw is None else f"loss {loss_kw:.3f} kW"]
-    if bound_kw is not None:
-        parts.append(f"bound {bound_kw:.3f} kW")
-        if loss_kw:
-            parts.append(f"gap {max(0.0, 1 - bound_kw / loss_kw):.2%}")
+def figure_form(objective: str) -> str:
+    """The format of a value of this objective, with its unit."""
+    unit = MEASURES[objective].unit
+    digits = {"kW": ".3f", "per year": ",.2f"}.get(unit, ".6f")
+    return f"{{:{digits}}} {unit}".rstrip()
+
+
+def in_words(step: Progress, objective: str) -> str:
+    value, bound, form = step.loss_kw, step.lower_bound_kw, figure_form(objective)
+    words = MEASURES[objective].words
+    parts = ["no answer yet" if value is None else f"{words} {form.format(value)}"]
+    if bound is not None:
+        parts.append(f"bound {form.format(bound)}")
+        if value:
+            parts.append(f"gap {gap_of(value, bound):.2%}")
     return ", ".join(parts)
 
 

@@ -10,6 +10,7 @@ from feederbench.config.build import build_problem, network_from, profile_from
 from feederbench.config.schema import Config, problem_keys
 from feederbench.identity import content_digest
 from feederbench.readers import input_files
+from feederbench.record import known_fault
 from feederbench.runner.descriptions import Descriptions
 from feederbench.runner.method_process.parent import MethodProcess
 from feederbench.runner.run import Instance, Run, check_run_keys
@@ -72,18 +73,21 @@ def plan_runs(
 
 
 def find_pending(runs: Sequence[Run], folder: Path) -> tuple[list[Pending], list[str]]:
-    """The runs whose record is missing, failed or damaged; and a message for each damaged one."""
+    """The runs whose record is missing, failed, damaged or in doubt; and why, for the last two."""
     pending, messages = [], []
     for run in runs:
         path = record_path(folder, run.id)
         found = _stamp(path)
         try:
-            if found is not None and read_record(path).status != "error":
+            record = None if found is None else read_record(path)
+            if record and (fault := known_fault(record)):
+                messages.append(f"{fault}, so the runs that it may concern are done again")
+            elif record and record.status != "error":
                 continue
         except DamagedRecord as error:
             messages.append(f"{error}; its run is done again")
         pending.append(Pending(run, path, found))
-    return pending, messages
+    return pending, list(dict.fromkeys(messages))
 
 
 def prepare_methods(

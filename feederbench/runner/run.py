@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 from feederbench.config import idle_keys
 from feederbench.config.loads import own_load_name
@@ -35,6 +36,22 @@ class Instance:
         """From the data itself, so it stays the same when a file moves."""
         return digest(spell(self.problem), self.case, self.load, self.files)
 
+    def problem_id(self, representative_periods: int | None) -> str:
+        """Methods compare, and their bounds hold, only on the same representative periods."""
+        return digest(self.id, representative_periods)
+
+    @property
+    def names(self) -> dict[str, Any]:
+        """The fields of a record that name the problem."""
+        problem = self.problem
+        names = {"network": problem.network.name, "profile": problem.profile.name}
+        return names | {"case": self.case, "load": self.load, "objective": problem.objective.name}
+
+    def recorded(self, config: Config) -> Config:
+        """The keys as they are stored."""
+        kept = {key: _finite(value) for key, value in config.items() if key not in SWEEP_KEYS}
+        return kept | {"load": kept.get("load", {}) | {"name": self.load}}
+
     @cached_property
     def initial(self) -> Verdict:
         from feederbench.verify import initial_check  # a sweep with nothing to do skips pandapower
@@ -59,8 +76,7 @@ class Run:
 
     @property
     def problem_id(self) -> str:
-        """Methods compare, and their bounds hold, only on the same representative periods."""
-        return digest(self.instance.id, self.config["representative_periods"])
+        return self.instance.problem_id(self.config["representative_periods"])
 
     @cached_property
     def method_id(self) -> str:
@@ -88,13 +104,19 @@ class Run:
 
     @property
     def recorded_config(self) -> Config:
-        config = {key: value for key, value in self.config.items() if key not in SWEEP_KEYS}
-        if config.get("limits", {}).get("loading_percent") == math.inf:  # JSON has no such number
-            config["limits"] = config["limits"] | {"loading_percent": "inf"}
-        return config | {"load": config.get("load", {}) | {"name": self.instance.load}}
+        return self.instance.recorded(self.config)
 
     def with_seed(self, seed: int) -> "Run":
         return replace(self, config=self.config | {"seed": seed})
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no number for infinity."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_finite, value))
+    return str(value) if isinstance(value, float) and math.isinf(value) else value
 
 
 def check_run_keys(config: Config) -> None:

@@ -16,6 +16,7 @@ from filelock import FileLock, Timeout
 from feederbench.identity import digest
 from feederbench.record import Record
 from feederbench.runner.attempt import Attempt
+from feederbench.runner.callbacks import Callbacks
 from feederbench.runner.environment import environment
 from feederbench.runner.live_progress import posted
 from feederbench.runner.method_process.child import describe_error
@@ -28,17 +29,29 @@ _MACHINE = f"worker-{digest(platform.node())}"
 
 
 def work_through(
-    pending: Sequence[Pending], folder: Path, process: MethodProcess, launcher: str, workers: int
+    pending: Sequence[Pending],
+    folder: Path,
+    process: MethodProcess,
+    launcher: str,
+    workers: int,
+    callbacks: Callbacks,
 ) -> None:
-    """Return once all these runs are done, by whoever. `workers` is the least number recorded."""
+    """Return once all these runs are done, by whoever. `workers` is the least number recorded.
+
+    A plugin that has been edited is no longer the method that was planned, so its runs are dropped.
+    """
     with _claim(lock_path(folder, f"{_MACHINE}-{uuid.uuid4().hex}")):
-        while pending := [item for item in pending if not item.done]:
+        while pending := [item for item in pending if not (item.done or item.run.method.edited)]:
             for item in pending:
-                with _claim(lock_path(folder, item.run.id)) as mine:
-                    if mine and not item.done:
-                        write_record(
-                            folder, _carry_out(item.run, process, folder, launcher, workers)
-                        )
+                run = item.run
+                with _claim(lock_path(folder, run.id)) as mine:
+                    if not mine or item.done or run.method.edited:
+                        continue
+                    callbacks.before_run(run)
+                    record = _carry_out(run, process, folder, launcher, workers)
+                    if not run.method.edited:
+                        write_record(folder, record)
+                        callbacks.after_run(run, record)
             time.sleep(0.05)
 
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import csv
 import io
-import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -25,7 +24,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@")
 _EXCEL_CELL_CHARACTERS = 32_767
 # The other columns of COLUMNS hold real numbers.
 _TEXT = "case network load profile method status reason open_lines sites launcher study "
-_TEXT += "method_version problem_id method_id id notices"
+_TEXT += "method_version problem_id method_id id notices proved_by objective capacitors block"
 _COUNTS = "seed repeat evaluations switch_operations workers changes"
 
 
@@ -77,10 +76,12 @@ def _typed(name: str, column: pd.Series) -> pd.Series:
         return text if name in ("reason", "notices") else text.mask(text == "")
     if name in _COUNTS.split():
         return column.astype("Int64")
+    if name == "exact":
+        return column.astype("boolean")
     if name not in COLUMNS:
-        column = column.replace({"inf": math.inf}) if "inf" in set(column) else column
         column = column.convert_dtypes(convert_floating=False)
-        if column.dtype != object or any(isinstance(value, str) for value in column):
+        words = any(isinstance(value, str) and value != "inf" for value in column)
+        if words or (column.dtype != object and "inf" not in set(column.dropna())):
             return column
     with contextlib.suppress(ValueError):
         return column.astype(float)

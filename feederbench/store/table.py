@@ -8,12 +8,21 @@ from typing import Any
 
 from feederbench.config.schema import flatten
 from feederbench.notices import SEPARATOR
-from feederbench.record import Label, Record
+from feederbench.record import Decisions, Label, Record, value_of
 from feederbench.verdict import Verdict
 
 
 def open_lines_text(open_lines: Sequence[Sequence[Label]]) -> str:
     return ";".join(" ".join(map(_word, row)) for row in open_lines)
+
+
+def new_units_text(decisions: Decisions) -> dict[str, str]:
+    return {
+        "sites": " ".join(f"{_word(u.bus)}={u.size_kw:.1f}kW" for u in decisions.units if u.sited),
+        "capacitors": " ".join(
+            f"{_word(b.bus)}={b.size_kvar:.1f}kvar" for b in decisions.capacitors
+        ),
+    }
 
 
 def _word(label: Label) -> str:
@@ -31,6 +40,9 @@ COLUMNS = (
     *("full_lower_bound_kw", "full_gap", "notices"),
     *("changes", "curtailed_kwh", "voltage_deviation_pu", "min_vsi"),
     *("initial_voltage_deviation_pu", "initial_min_vsi"),
+    *("proved_by", "exact", "objective", "objective_value", "initial_objective_value"),
+    *("objective_bound", "import_kw", "initial_import_kw", "voltage_deviation_squared"),
+    *("capacitors", "block"),
 )
 
 
@@ -50,9 +62,10 @@ def table_of(records: Sequence[Record]) -> list[list[Any]]:
 def _settings(record: Record) -> dict[str, Any]:
     """The keys that have no column of their own. That leaves out all those that hold paths."""
     config = dict(record.config)
-    if isinstance(config.get("load"), dict):  # shares name different classes from run to run
-        config |= {f"load.{key}": _scalar(value) for key, value in config.pop("load").items()}
-    hidden = (*COLUMNS, "load.name", "method.name", "method._target_", "out")
+    for group in ("load", "objective"):  # shares and weights name different terms from run to run
+        if isinstance(config.get(group), dict):
+            config |= {f"{group}.{key}": _scalar(value) for key, value in config.pop(group).items()}
+    hidden = (*COLUMNS, "load.name", "objective.name", "method.name", "method._target_", "out")
     return {key: _scalar(value) for key, value in flatten(config).items() if key not in hidden}
 
 
@@ -63,10 +76,14 @@ def _scalar(value: Any) -> Any:
 def _row(record: Record) -> dict[str, Any]:
     claim, decisions = record.claim, record.decisions
     row = vars(record) | vars(record.ac or Verdict()) | vars(record.environment)
+    row |= {f"initial_{name}": value for name, value in vars(record.initial or Verdict()).items()}
+    has_bound = claim.proved or record.bound is not None
     row |= {
-        "initial_loss_kw": record.initial and record.initial.loss_kw,
-        "initial_voltage_deviation_pu": record.initial and record.initial.voltage_deviation_pu,
-        "initial_min_vsi": record.initial and record.initial.min_vsi,
+        "objective_value": record.value,
+        "initial_objective_value": value_of(record.initial, record.objective),
+        "objective_bound": record.bound,
+        "proved_by": record.proved_by,
+        "exact": record.exact if has_bound else None,
         "claimed_loss_kw": claim.loss_kw,
         "claimed_vmin_pu": claim.vmin_pu,
         "lower_bound_kw": claim.lower_bound_kw,
@@ -79,7 +96,5 @@ def _row(record: Record) -> dict[str, Any]:
     if decisions is not None:
         row["open_lines"] = open_lines_text(decisions.open_lines)
         row["switch_operations"] = decisions.switch_operations
-        row["sites"] = " ".join(
-            f"{_word(u.bus)}={u.size_kw:.1f}kW" for u in decisions.units if u.sited
-        )
+        row |= new_units_text(decisions)
     return row

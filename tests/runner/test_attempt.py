@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
-from feederbench import Answer, Progress, Site, Solution
+from feederbench import Answer, Metaheuristic, Method, Progress, Site, Solution, load_problem
+from feederbench.methods.search.branch_exchange import BranchExchange
 from feederbench.problem import Generator, Problem
-from feederbench.runner.attempt import MalformedAnswer, clean_answer
+from feederbench.runner.attempt import MalformedAnswer, attempt, clean_answer, handled
 from support.feeders import random_network
 
 PROBLEM = Problem(random_network(0), (Generator(3, 100),))
@@ -49,3 +50,32 @@ def test_numpy_values_become_plain_and_infinite_claims_none():
 def test_garbage_is_refused(answer):
     with pytest.raises(MalformedAnswer):
         clean_answer(PROBLEM, answer)
+
+
+class Older(Method):
+    def solve(self, problem, seed, budget):
+        return Answer(None)
+
+
+class Newer(Older):
+    handles = Method.handles | {"objective"}
+
+
+class Wrapping(BranchExchange):
+    def solve(self, problem, seed, budget):
+        return Answer(None)
+
+
+class Rule(Metaheuristic):
+    def search(self, objective, rng):
+        objective(objective.start)
+
+
+def test_a_method_is_given_only_the_features_that_it_lists(monkeypatch):
+    problem = load_problem(objective="vmin")
+    assert attempt(Older(), problem, 0, 1).reason == "it does not handle objectives other than loss"
+    assert not attempt(Newer(), problem, 0, 1).declined
+    # A `solve` of its own may be older than the features of its base. An update rule sees a cost.
+    for base in (BranchExchange, Metaheuristic):
+        monkeypatch.setattr(base, "handles", Newer.handles, raising=False)
+    assert attempt(Wrapping(), problem, 0, 1).declined and "objective" in handled(Rule())

@@ -50,7 +50,7 @@ def test_the_bound_for_all_rows_is_kept_apart(day):
 @pytest.mark.parametrize("bound_kw", [None, 1000.0])
 def test_no_gap_without_a_bound_below_the_loss(day, bound_kw):
     record = feederbench.run(day, Bounds(bound_kw), representative_periods=4)
-    assert (record.reduction.full_lower_bound_kw, record.reduction.full_gap) == (bound_kw, None)
+    assert (record.reduction.full_lower_bound_kw, record.reduction.full_gap) == (None, None)
 
 
 def test_a_whole_profile_leaves_solve_all_the_time(day):
@@ -90,7 +90,9 @@ def test_portions_report_too_and_the_last_figures_are_merged(monkeypatch):
         while not sent or sent[-1].time_s < 1000:
             time.sleep(0.01)
     assert len(sent) < 100
-    assert live_progress.in_words(sent[-1]) == "loss 1001.000 kW, bound 900.900 kW, gap 10.00%"
+    assert (
+        live_progress.in_words(sent[-1], "loss") == "loss 1001.000 kW, bound 900.900 kW, gap 10.00%"
+    )
 
 
 @pytest.mark.parametrize("workers", [1, pytest.param(2, marks=pytest.mark.slow)])
