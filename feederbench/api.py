@@ -119,7 +119,7 @@ def run(
         if out is not None:
             make_folder(Path(out))
         log_once(job.notices)
-        make_ready(solver, job.problem_for_method)
+        make_ready(solver, job.problem_for_method, job.reduced)
         task = job.problem_for_method, config["seed"], config["time_limit"], job.reduced
         with throttled(partial(_log_progress, problem.objective.name)) as listen:
             outcome = attempt(solver, *task, listen)

@@ -166,7 +166,7 @@ class Record(_Part):
         if self.claim.refuted:
             return False
         if self.claim.exact is not None:
-            return self.claim.exact or self.claim.details.get("model") == "exact"
+            return self.claim.exact
         if "model" in self.claim.details:
             return self.claim.details["model"] == "exact"
         linear = self.load in ("constant_power", "constant_impedance")

@@ -41,7 +41,7 @@ def main(arguments: list[str]) -> int:
     problem = build_problem(config, network, profile)
     warn(*filter(None, [problem.network.reading]))
     solution = claimed_solution(problem, **claim)
-    log_once(problem.network.notices)
+    log_once([*problem.network.notices, *problem.profile.notices])
     log_once(idle_keys.in_check(args.overrides, config))
     log_once(idle_keys.in_problem(problem, problem_keys(config)))
 
@@ -51,7 +51,7 @@ def main(arguments: list[str]) -> int:
     from feederbench.verify import ac_check, initial_check
 
     verdict, initial = ac_check(problem, solution), initial_check(problem)
-    log_once(answer_notices(config, problem, solution, initial))
+    log_once(answer_notices(config, problem, solution, verdict, initial))
     show_rows(
         [
             ("AC check", "passed" if verdict.passed else "violated"),

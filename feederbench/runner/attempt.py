@@ -52,12 +52,19 @@ def handled(method: Method) -> frozenset[str]:
     return BASIC_FEATURES.intersection(listed) if inherited else frozenset(listed)
 
 
-def make_ready(method: Method, problem: Problem | None) -> None:
+def make_ready(method: Method, problem: Problem | None, reduced: Reduced | None = None) -> None:
     """All that is off the clock."""
     method.prepare()
     if problem is not None and problem.features <= handled(method):
         with contextlib.suppress(Declined):  # `solve` will say so
             method.prepare_for(problem)
+            if reduced and _bounds_all_rows(method, reduced):
+                method.prepare_for(reduced.full)
+
+
+def _bounds_all_rows(method: Method, reduced: Reduced | None) -> bool:
+    has_bound = type(method).bound is not Method.bound
+    return has_bound and reduced is not None and reduced.full.objective.name == "loss"
 
 
 def attempt(
@@ -72,8 +79,7 @@ def attempt(
     if unknown := problem.features - handled(method):
         return Attempt(reason=f"it does not handle {in_words(unknown)}", declined=True)
     budget = Budget(time_limit_s, listener=listener and (lambda step: listener(_step(step))))
-    for_loss = problem.objective.name == "loss"
-    bounds = reduced is not None and for_loss and type(method).bound is not Method.bound
+    bounds = _bounds_all_rows(method, reduced)
     try:
         answer = method.solve(problem, seed, budget.portion(SOLVE_SHARE) if bounds else budget)
     except Declined as reason:

@@ -11,7 +11,7 @@ from feederbench.config.options import CONF
 from feederbench.config.schema import Config
 from feederbench.method import Answer
 from feederbench.notices import merged
-from feederbench.planning.cautions import before_notices, curtailment_notices
+from feederbench.planning.cautions import answer_cautions, before_notices
 from feederbench.planning.diagnosis import Diagnosis, diagnose, why_never_radial
 from feederbench.problem import Network, Problem, Solution
 from feederbench.problem.reduction import Reduced
@@ -138,7 +138,7 @@ def _verdict(run: Run, answer: Answer) -> dict[str, Any]:
         "status": status,
         "reason": reason,
         "ac": verdict,
-        "notices": answer_notices(run.config, problem, solution, run.instance.initial),
+        "notices": answer_notices(run.config, problem, solution, verdict, run.instance.initial),
         "decisions": decisions_of(problem, solution),
         "reduction": _reduction(run, reduced, answer.solution, verdict) if reduced else None,
     }
@@ -166,12 +166,12 @@ def _adding(reason: str, more: str) -> str:
 
 
 def answer_notices(
-    config: Config, problem: Problem, solution: Solution, initial: Verdict
+    config: Config, problem: Problem, solution: Solution, verdict: Verdict, initial: Verdict
 ) -> list[str]:
     unremarkable = initial.passed or _as_shipped(config, problem.network)
     return [
         *(() if unremarkable else before_notices(initial)),
-        *curtailment_notices(problem, solution),
+        *answer_cautions(problem, solution, verdict, config),
     ]
 
 

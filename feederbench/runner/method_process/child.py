@@ -38,7 +38,7 @@ class Server:
     ) -> None:
         """All that is off the clock. A fresh instance carries nothing over from the last run."""
         self._method, self._problem, self._reduced = instantiate(config), problem, reduced
-        make_ready(self._method, problem)
+        make_ready(self._method, problem, reduced)
         if problem is not None:
             end_imports()
 
