@@ -26,7 +26,7 @@ from feederbench.report.options import read_options
 from feederbench.report.statistics.accuracy import samples
 from feederbench.report.statistics.comparison import Comparison
 from feederbench.report.statistics.contest import Contest
-from feederbench.report.statistics.tradeoffs import KEYS
+from feederbench.report.statistics.families import KEYS
 from feederbench.report.text import listed
 from feederbench.store import read_records
 

@@ -43,7 +43,7 @@ def given(config: Mapping[str, Any]) -> Settings:
     return {k: v for k, v in flat if v not in (None, [], {}) and not k.startswith("_")}
 
 
-def problem_settings(record: Record) -> Settings:
+def problem_settings(record: Record, without: Sequence[str] = ()) -> Settings:
     """Without the names of the case and the load, which every label carries."""
     settings = given(problem_keys(record.config))
     unused = () if settings.get("siting.units") else ("siting.",)
@@ -51,6 +51,7 @@ def problem_settings(record: Record) -> Settings:
         key: last_part(value) if key in _PATH_KEYS else value
         for key, value in settings.items()
         if key not in ("case", "load.name") and not key.startswith(unused)
+        if key not in without and key.split(".")[0] not in without
     }
 
 
@@ -87,17 +88,11 @@ def assignments(settings: Settings) -> list[str]:
     return [f"{plain(key)}={show(value)}" for key, value in settings.items()]
 
 
-def problem_labels(examples: Mapping[str, Record], without: str = "") -> dict[str, str]:
-    """By problem id, as in "33-bus, residential, 3 DG".
-
-    Problems that differ only in the setting or group `without` share their label.
-    """
-    settings = {
-        key: {k: v for k, v in problem_settings(r).items() if without not in (k, k.split(".")[0])}
-        for key, r in examples.items()
-    }
+def problem_labels(examples: Mapping[str, Record], without: Sequence[str] = ()) -> dict[str, str]:
+    """By problem id, as in "33-bus, residential, 3 DG", and silent on the keys `without`."""
+    settings = {key: problem_settings(record, without) for key, record in examples.items()}
     names = _feeder_names(examples)
-    loads = {key: "" if without == "load" else r.load for key, r in examples.items()}
+    loads = {key: "" if "load" in without else r.load for key, r in examples.items()}
     by_name = _differing(settings, names.__getitem__)
     by_load = _differing(settings, lambda key: (names[key], loads[key]))
     variety = Counter(name for name, _ in {(names[key], loads[key]) for key in examples})
@@ -121,7 +116,7 @@ def problem_labels(examples: Mapping[str, Record], without: str = "") -> dict[st
         for key, label in labels.items():
             if len(alike[label]) > 1 and detail(settings[key]):
                 labels[key] = f"{label}, {detail(settings[key])}"
-    return labels if without else _distinct(labels)
+    return _distinct(labels)
 
 
 def load_name(record: Record) -> str:

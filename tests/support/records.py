@@ -12,6 +12,10 @@ from feederbench.verdict import Verdict
 
 DETERMINISTIC = ("miqcp", "miqcp_printed", "minlp", "miqp", "milp", "exhaustive")
 UNBUDGETED = (*DETERMINISTIC, "branch_exchange")
+METHODS = (
+    *DETERMINISTIC,
+    *"branch_exchange ga pso tlbo ica gwo woa sma aco random_search".split(),
+)
 MACHINE = Environment(versions={"python": "3.11"}, cpu="Test CPU", cores=2, system="Linux")
 DEFAULTS = {key: value for key, value in asdict(RunConfig()).items() if key not in SWEEP_KEYS}
 
@@ -98,7 +102,7 @@ def make_record(
         record |= {
             "ac": make_verdict(loss_kw, vmin_pu, len(feeder.buses), periods, faults),
             "decisions": Decisions(open_lines=[[feeder.lines[2], feeder.lines[-1]]]),
-            "claim": Claim(loss_kw=loss_kw),
+            "claim": Claim(loss_kw=loss_kw, exact=method in ("minlp", "exhaustive")),
             "evaluations": config["method"].get("evaluations", 1000),
             "progress": [
                 Step(time_s=runtime_s / 10**k, loss_kw=loss_kw * (1 + k / 8), evaluations=10**n)

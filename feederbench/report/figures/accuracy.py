@@ -12,8 +12,9 @@ from matplotlib.lines import Line2D
 from feederbench.problem.loads import LOAD_CLASSES, zip_coefficients
 from feederbench.report.figures import style
 from feederbench.report.figures.style import Plot, Sheet
-from feederbench.report.labels import method_settings, problem_labels
+from feederbench.report.labels import method_settings
 from feederbench.report.statistics.accuracy import Sample, by_variant
+from feederbench.report.statistics.families import families
 from feederbench.report.statistics.grid import DRAW_PERCENT
 
 MOST_PANELS = 12
@@ -72,12 +73,12 @@ def _graded(count: int) -> list[dict[str, Any]]:
 
 def against_exponent(sheet: Sheet, found: Sequence[Sample]) -> Plot | None:
     """A panel for each problem and model that ran under several exponential loads."""
-    examples = {i.example.problem_id: i.example for i in sheet.comparison.instances}
-    family_of = problem_labels(examples, without="load")
-    families = defaultdict(list)
-    for sample in found:
-        families[family_of[sample.run.problem_id], sample.cell.variant.label].append(sample)
-    swept = {k: v for k, v in families.items() if sum(s.run.load == "exponential" for s in v) > 1}
+    swept = {
+        (name, variant.label): own
+        for name, family in families(sheet.comparison.instances, "load").items()
+        for variant, own in by_variant([s for s in found if s.cell.instance in family]).items()
+        if sum(sample.run.load == "exponential" for sample in own) > 1
+    }
     shown = dict(list(swept.items())[: sheet.most_panels(6)])
     if not shown:
         return None
@@ -172,15 +173,13 @@ MEASURES: dict[str, tuple[str, str, Measure]] = {
 
 def against_load(sheet: Sheet, found: Sequence[Sample], name: str) -> Plot | None:
     """A panel for each family of problems that differ in `load_scale` alone."""
-    examples = {i.example.problem_id: i.example for i in sheet.comparison.instances}
-    family_of = problem_labels(examples, without="load_scale")
-    families = defaultdict(list)
     swept = {v for v, own in by_variant(found).items() if len(set(map(_load_scale, own))) > 1}
-    for sample in sorted(found, key=_load_scale):
-        if sample.cell.variant in swept and sample.cell.variant in sheet.looks:
-            families[family_of[sample.run.problem_id]].append(sample)
-    order = dict.fromkeys(family_of.values())
-    rising = {n: families[n] for n in order if len(set(map(_load_scale, families[n]))) > 1}
+    drawn = [s for s in sorted(found, key=_load_scale) if s.cell.variant in swept & {*sheet.looks}]
+    rising = {
+        label: own
+        for label, family in families(sheet.comparison.instances, "load_scale").items()
+        if len(set(map(_load_scale, own := [s for s in drawn if s.cell.instance in family]))) > 1
+    }
     shown = dict(list(rising.items())[: sheet.most_panels(MOST_PANELS)])
     axis, subject, measure = MEASURES[name]
     values = [v for own in shown.values() for s in own if (v := measure(s)) is not None]
@@ -199,17 +198,17 @@ def _load_scale(sample: Sample) -> float:
 
 def _load_panels(
     sheet: Sheet,
-    families: dict[str, list[Sample]],
+    panels: dict[str, list[Sample]],
     measure: Measure,
     values: Sequence[float],
     axis: str,
 ) -> Figure:
-    columns = 4 if len(families) % 4 == 0 else 3
-    axes = sheet.panels(len(families), columns, 2.0 if len(families) > 3 else 2.6, sharey=True)
-    drawn = {sample.cell.variant for own in families.values() for sample in own}
+    columns = 4 if len(panels) % 4 == 0 else 3
+    axes = sheet.panels(len(panels), columns, 2.0 if len(panels) > 3 else 2.6, sharey=True)
+    drawn = {sample.cell.variant for own in panels.values() for sample in own}
     looks = {variant: look for variant, look in sheet.looks.items() if variant in drawn}
     figure, crossed = style.figure_of(axes[0]), False
-    for ax, (name, own) in zip(axes, families.items(), strict=True):
+    for ax, (name, own) in zip(axes, panels.items(), strict=True):
         x, y = np.array([(_load_scale(s), measure(s)) for s in own], dtype=float).T
         data = {"x": x, "y": y, "method": [s.cell.variant.label for s in own]}
         style.lines(ax, data, looks)

@@ -66,7 +66,7 @@ def feeder_drawing(sheet: Sheet, run: Record, whose: str) -> Plot | None:
     for kind, look in _MARKS.items():
         if buses := marked[kind]:
             radii[buses] = 0.06
-            mark = look | {"linestyle": "", "mec": "white", "markeredgewidth": 0.4}
+            mark: dict[str, Any] = look | {"linestyle": "", "mec": "white", "markeredgewidth": 0.4}
             entries.append((kind, ax.plot(*xy[buses].T, **mark)[0]))
 
     labels, done = Labels(ax, size, xy, radii, paths), []

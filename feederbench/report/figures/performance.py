@@ -8,7 +8,7 @@ import numpy as np
 
 from feederbench.report.figures import style
 from feederbench.report.figures.style import Plot, Sheet
-from feederbench.report.labels import problem_settings
+from feederbench.report.statistics.families import families
 from feederbench.report.statistics.grid import (
     DRAW_PERCENT,
     SUCCESS_PERCENT,
@@ -16,7 +16,6 @@ from feederbench.report.statistics.grid import (
     Instance,
     Variant,
 )
-from feederbench.report.statistics.proofs import kind
 from feederbench.report.statistics.targets import (
     TARGETS_PERCENT,
     counts_evaluations,
@@ -136,9 +135,7 @@ def _courses(sheet: Sheet, instance: Instance, field: str) -> dict[Variant, Curv
     found = {}
     for cell in instance.cells:
         counted_so = field == "time_s" or (cell.runs and counts_evaluations([cell]))
-        # The order in which an enumeration meets its answers tells nothing.
-        drawn = cell.variant in sheet.looks and kind(cell.variant.example) != "exhaustive"
-        if drawn and counted_so and any(r.progress for r in cell.runs):
+        if cell.variant in sheet.looks and counted_so and any(r.progress for r in cell.runs):
             curves = [curve for run in cell.runs if (curve := history(run, field))]
             if curves and len((course := quartiles(curves, len(cell.runs)))[0]):
                 found[cell.variant] = course
@@ -192,14 +189,12 @@ def convergence(sheet: Sheet, instance: Instance, in_kw: bool) -> Plot | None:
 
 
 def _sizes(instances: Sequence[Instance]) -> dict[Instance, int]:
-    """The buses of each problem: only of those that differ in their feeder alone, if enough do."""
-    buses = {i: len(i.example.feeder.buses) for i in instances if i.example.feeder}
-    families: dict[str, dict[Instance, int]] = defaultdict(dict)
-    for instance, count in buses.items():
-        settings = problem_settings(instance.example) | {"network": instance.example.load}
-        families[repr(sorted(settings.items()))][instance] = count
-    alike = max(families.values(), key=lambda family: len(set(family.values())), default={})
-    return alike if len(set(alike.values())) >= FEWEST_SIZES else buses
+    """The buses of the most problems that differ in their feeder alone."""
+    sizes = (
+        {i: len(i.example.feeder.buses) for i in family if i.example.feeder}
+        for family in families(instances, "network").values()
+    )
+    return max(sizes, key=lambda buses: len(set(buses.values())), default={})
 
 
 def scaling(sheet: Sheet) -> Plot | None:

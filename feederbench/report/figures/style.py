@@ -20,7 +20,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from feederbench.report.statistics.comparison import METHOD_ORDER
+from feederbench.config.options import options
 from feederbench.report.statistics.contest import Contest
 from feederbench.report.statistics.grid import Variant
 from feederbench.report.text import shorten
@@ -32,17 +32,16 @@ MOST_METHODS = 16
 GREY, INK = "#8a8a8a", "#222222"
 BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 
-# Mostly Okabe and Ito's colours, and Paul Tol's. No sixteen colours are all told apart by every
+# Mostly Okabe and Ito's colours, and Paul Tol's. No twenty colours are all told apart by every
 # eye, so each method also has a marker of its own, and dashes.
-_COLOURS = {
-    "miqcp": BLUE, "miqcp_printed": "#56B4E9", "minlp": GREEN, "miqp": "#882255",
-    "milp": "#999933", "exhaustive": "#000000", "branch_exchange": VERMILION, "ga": ORANGE,
-    "pso": "#CC79A7", "tlbo": "#332288", "ica": "#44AA99", "gwo": "#7F3C8D", "woa": "#117733",
-    "sma": "#CC6677", "aco": "#663333", "random_search": "#777777",
-}  # fmt: skip
-_PLUGIN_COLOURS = ("#EE3377", "#004488", "#997700", "#33BBEE", "#994455", "#225555", "#6699CC")
-_STARS = ((4, 1, 0), (6, 1, 0), (8, 1, 0))
-_MARKERS = ("o", "D", "s", "<", ">", "*", "P", "^", "v", "d", "p", "h", "X", *_STARS)
+_COLOURS = (
+    "#663333", VERMILION, "#000000", ORANGE, "#7F3C8D", "#44AA99", "#999933", GREEN, "#225555",
+    BLUE, "#56B4E9", "#882255", "#CC79A7", "#777777", "#997700", "#CC6677", "#994455", "#332288",
+    "#117733", "#6699CC",
+)  # fmt: skip
+_PLUGIN_COLOURS = ("#EE3377", "#004488", "#33BBEE", "#CC3311", "#AA3377")
+_STARS = ((3, 1, 0), (4, 1, 0), (6, 1, 0), (8, 1, 0), (4, 1, 45), (3, 1, 180))
+_MARKERS = (*"HP*^hp>sdoD<vX", *_STARS)
 _DASHES: tuple[Any, ...] = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (2, 2)))
 
 _RC: dict[Any, Any] = {
@@ -124,7 +123,8 @@ class Sheet:
 
 
 def _looks(contest: Contest) -> Looks:
-    """The methods to draw: all, or the best ranked. A look depends on the method's name alone.
+    """The methods to draw: all, or the best ranked. A built-in method's look follows from its
+    place in `feederbench list`, and a plugin's from its name, so each is the same in every report.
 
     Variants of a method share its colour. No two share a marker, so that they differ in grey too.
     """
@@ -133,14 +133,15 @@ def _looks(contest: Contest) -> Looks:
     ranked = [comparison.chosen, *(contest.block.mean_ranks if contest.block else ())]
     best = list(dict.fromkeys([*filter(None, ranked), *comparison.ranking, *attempted]))
     drawn = [variant for variant in attempted if variant in best[:MOST_METHODS]]
+    built_in = list(options("method"))
     first = {variant.example.method: variant for variant in reversed(drawn)}
-    usual = [variant for name, variant in first.items() if name in _COLOURS]
     taken = set()
     chosen = {}
-    for variant in dict.fromkeys([*usual, *drawn]):
+    for variant in dict.fromkeys([*(first[name] for name in built_in if name in first), *drawn]):
         name = variant.example.method
-        code = METHOD_ORDER.index(name) if name in _COLOURS else zlib.crc32(ascii(name).encode())
-        colour = _COLOURS.get(name, _PLUGIN_COLOURS[code % len(_PLUGIN_COLOURS)])
+        code = built_in.index(name) if name in built_in else zlib.crc32(ascii(name).encode())
+        colours = _COLOURS if name in built_in else _PLUGIN_COLOURS
+        colour = colours[code % len(colours)]
         while code % len(_MARKERS) in taken:
             code += 1
         taken.add(code % len(_MARKERS))

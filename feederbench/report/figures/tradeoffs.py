@@ -9,8 +9,8 @@ from matplotlib.ticker import MaxNLocator
 from feederbench.report.figures import style
 from feederbench.report.figures.style import Plot, Sheet
 from feederbench.report.statistics import proofs
-from feederbench.report.statistics.grid import DRAW_PERCENT
-from feederbench.report.statistics.tradeoffs import Family, families
+from feederbench.report.statistics.families import swept
+from feederbench.report.statistics.grid import DRAW_PERCENT, Instance
 
 _KEYS = {
     "max_changes": ("changes", "Lines that may change", "the number of lines that may change"),
@@ -19,17 +19,17 @@ _KEYS = {
 
 
 def tradeoff(sheet: Sheet, key: str) -> Plot | None:
-    found = families(sheet.comparison, key)
-    shown = found[: sheet.most_panels(9)]
+    found = swept(sheet.comparison.instances, key)
+    shown = list(found.items())[: sheet.most_panels(9)]
     if not shown:
         return None
     name, axis, subject = _KEYS[key]
     axes = sheet.panels(len(shown), 2 if len(shown) < 5 else 3, 2.3)
     entries: dict[str, Artist] = {}
-    for ax, family in zip(axes, shown, strict=True):
+    for ax, (label, family) in zip(axes, shown, strict=True):
         entries |= _draw(sheet, ax, family, counts=key == "max_changes")
-        title = style.wrapped(family.label, 40 if len(shown) < 5 else 26)
-        ax.set(title=title, xlabel=axis, ylabel=f"AC loss ({family.points[0][1].unit})")
+        title = style.wrapped(label, 40 if len(shown) < 5 else 26)
+        ax.set(title=title, xlabel=axis, ylabel=f"AC loss ({next(iter(family.values())).unit})")
     style.legend(style.figure_of(axes[0]), list(entries.items()))
     caption = (
         f"The lowest loss of any method against {subject}. A method has its own marker where its "
@@ -39,14 +39,17 @@ def tradeoff(sheet: Sheet, key: str) -> Plot | None:
     return Plot(f"tradeoff-{name}", caption, style.figure_of(axes[0]))
 
 
-def _draw(sheet: Sheet, ax: Axes, family: Family, counts: bool) -> dict[str, Artist]:
+def _draw(
+    sheet: Sheet, ax: Axes, family: dict[float | None, Instance], counts: bool
+) -> dict[str, Artist]:
     """Returns what the legend needs."""
-    per_kw = family.points[0][1].per_kw
-    best = {x: min(i.best_cell.losses_kw) * per_kw for x, i in family.points if i.best_cell}
+    points, unset = [(x, i) for x, i in family.items() if x is not None], family.get(None)
+    per_kw = points[0][1].per_kw
+    best = {x: min(i.best_cell.losses_kw) * per_kw for x, i in points if i.best_cell}
     entries: dict[str, Artist] = {}
     if best:
         sns.lineplot(x=list(best), y=list(best.values()), ax=ax, color=style.BLUE, estimator=None)
-    for x, instance in family.points:
+    for x, instance in points:
         if x not in best:
             entries["no valid answer"] = ax.axvline(x, color=style.VERMILION, linestyle="-.")
             ax.update_datalim([(x, 0)], updatey=False)
@@ -62,15 +65,15 @@ def _draw(sheet: Sheet, ax: Axes, family: Family, counts: bool) -> dict[str, Art
                 ax.plot(x, loss, **look)
                 entries[cell.variant.label] = Line2D([], [], **look)
     if counts:
-        if before_kw := family.points[0][1].initial_loss_kw:
+        if before_kw := points[0][1].initial_loss_kw:
             entries["before"] = ax.axhline(before_kw * per_kw, color=style.GREY, linestyle="--")
-        if family.unset and family.unset.best_cell:
-            loss = min(family.unset.best_cell.losses_kw) * per_kw
+        if unset and unset.best_cell:
+            loss = min(unset.best_cell.losses_kw) * per_kw
             entries["no cap"] = ax.axhline(loss, color=style.INK, linewidth=0.8, linestyle=":")
     ax.margins(0.06, 0.12)
     ax.autoscale_view()
     ax.xaxis.set_major_locator(MaxNLocator(5, integer=counts, steps=[1, 2, 5, 10]))
-    values = [x for x, _ in family.points]
+    values = [x for x, _ in points]
     if counts and values[-1] - values[0] <= 12:
         ax.set_xticks(values)
     return entries

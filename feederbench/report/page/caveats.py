@@ -1,9 +1,10 @@
 """What a reader must know before trusting a comparison: unlike terms and machines."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 
 from feederbench import suite
+from feederbench.record import known_fault
 from feederbench.report.statistics.comparison import Comparison, machine
 from feederbench.report.statistics.grid import Cell
 from feederbench.report.statistics.terms import advantages, handicaps
@@ -19,6 +20,12 @@ def unfair(comparison: Comparison) -> list[str]:
     unknown = listed([f"'{name}'" for name in comparison.unknown_names])
     names = [f"The report's options name {unknown}, but no method or problem here is called so."]
     found = names * bool(unknown)
+    faults = Counter(fault for record in comparison.own if (fault := known_fault(record)))
+    found += [
+        f"The bounds and proofs of {counted(runs, 'run')} are not used, as {fault}. To run them "
+        "again, repeat the command that made them."
+        for fault, runs in faults.items()
+    ]
     strays = [
         instance.label
         for instance in comparison.instances

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from feederbench.report.page.caveats import terms_in_words
 from feederbench.report.statistics import accuracy, proofs
-from feederbench.report.statistics.across_problems import too_few_problems
+from feederbench.report.statistics.across_problems import too_few_problems, typical_time_s
 from feederbench.report.statistics.comparison import Comparison
 from feederbench.report.statistics.contest import Contest
 from feederbench.report.statistics.grid import (
@@ -294,11 +294,12 @@ def _proofs(comparison: Comparison) -> list[str]:
 
 
 def _speed(block: Block) -> list[str]:
-    times = [{c.instance: c.time_s for c in block.cells(v) if c.time_s} for v in block.variants]
-    shared = [instance for instance in times[0] if all(instance in own for own in times)]
-    if not shared:
+    timed = [{c.instance for c in block.cells(v) if c.time_s} for v in block.variants]
+    if not (shared := set.intersection(*timed)):
         return []
-    typical = [statistics.geometric_mean(own[instance] for instance in shared) for own in times]
+    typical = [
+        typical_time_s([c for c in v.cells if c.instance in shared]) or 0 for v in block.variants
+    ]
     order = sorted(zip(typical, block.variants, strict=True), key=lambda pair: pair[0])
     fastest = [variant for time_s, variant in order if time_s <= TIME_DRAW * order[0][0]]
     verdict = "took the least time" if len(fastest) == 1 else "took about the same time"

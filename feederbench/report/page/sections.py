@@ -10,7 +10,7 @@ from feederbench.report.figures.ranks import critical_difference
 from feederbench.report.figures.style import Plot, Sheet
 from feederbench.report.figures.tradeoffs import tradeoff
 from feederbench.report.labels import problem_settings
-from feederbench.report.statistics import accuracy, tradeoffs
+from feederbench.report.statistics import accuracy, families
 from feederbench.report.statistics.grid import DRAW_PERCENT, Instance
 from feederbench.report.tables import accuracy as accuracy_tables
 from feederbench.report.tables import context, planning, results, verdict
@@ -48,7 +48,7 @@ def sections(sheet: Sheet) -> Iterator[Section]:
         "Verdict",
         [
             distributions.overview(sheet),
-            *verdict.ranking(contest),
+            verdict.ranking(contest),
             critical_difference(sheet) if differ else None,
             performance.targets(sheet),
             *verdict.verdict(contest),
@@ -57,7 +57,7 @@ def sections(sheet: Sheet) -> Iterator[Section]:
     )
     yield Section(
         "What a limit costs",
-        [*(tradeoff(sheet, key) for key in tradeoffs.KEYS), planning.limit_costs(comparison)],
+        [*(tradeoff(sheet, key) for key in families.KEYS), planning.limit_costs(comparison)],
     )
     found = accuracy.samples(comparison)
     by_exponent = accuracy_figures.against_exponent(sheet, found)

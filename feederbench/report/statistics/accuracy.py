@@ -7,10 +7,9 @@ from dataclasses import dataclass
 from feederbench.record import Record
 from feederbench.report.statistics.comparison import Comparison
 from feederbench.report.statistics.grid import DRAW_PERCENT, Cell, Variant
-from feederbench.report.statistics.proofs import kind, proved
+from feederbench.report.statistics.proofs import proved
 from feederbench.report.text import counted
 
-EXACT_LAW_METHODS = ("exhaustive", "minlp")  # they do not approximate, so they give the optimum
 THRESHOLDS_PERCENT = (0.1, 1.0)
 
 
@@ -62,7 +61,7 @@ class Sample:
 
     @property
     def cost_percent(self) -> float | None:
-        """AC loss above the true optimum. A violated answer has no fair price."""
+        """AC loss above the optimum. A violated answer has no fair cost."""
         best = optimum(self.cell)
         if best is None or self.run.status == "violated":
             return None
@@ -70,13 +69,17 @@ class Sample:
 
 
 def optimum(cell: Cell) -> Cell | None:
-    """The best answer to this cell's problem from a method that does not approximate."""
-    exact = [c for c in cell.instance.cells if c.valid and c.best and is_exact(c.variant)]
+    """The best answer to this cell's problem from a method that does not approximate it."""
+    exact = [c for c in cell.instance.cells if c.best and (c.best.exact or not _is_model(c.best))]
     return min(exact, key=lambda c: (round(min(c.losses_kw), 3), not proved(c)), default=None)
 
 
 def is_exact(variant: Variant) -> bool:
-    return kind(variant.example) in EXACT_LAW_METHODS
+    return all(run.exact for cell in variant.cells for run in cell.runs if run.ac)
+
+
+def _is_model(run: Record) -> bool:
+    return "cone_slack_kw" in run.claim.details or (run.bound is not None and not run.exact)
 
 
 def samples(comparison: Comparison) -> list[Sample]:
@@ -86,8 +89,7 @@ def samples(comparison: Comparison) -> list[Sample]:
         run = cell.best or next((run for run in cell.runs if run.ac and run.ac.loss_kw), None)
         if not (run and run.ac and run.ac.loss_kw and run.ac.vmin_pu) or run.reduction:
             continue
-        is_model = "cone_slack_kw" in run.claim.details or run.claim.lower_bound_kw is not None
-        if is_model and run.claim.loss_kw is not None and kind(run) != "exhaustive":
+        if _is_model(run) and run.claim.loss_kw is not None:
             ac_kw, vmin_pu = run.ac.loss_kw, run.ac.vmin_pu
             deviation_pu = max(1 - vmin_pu, (run.ac.vmax_pu or 1) - 1)
             found.append(Sample(cell, run, run.claim.loss_kw, ac_kw, vmin_pu, deviation_pu))
@@ -149,7 +151,7 @@ def _cost_sentence(variant: Variant, own: Sequence[Sample]) -> str:
     sentence = ""
     if costs and not is_exact(variant):
         matches = f"{len(costs) - len(worse)} of {counted(len(costs), 'problem')}"
-        sentence = f" Its valid answers match the true optimum on {matches}"
+        sentence = f" Its valid answers match the best that any method found on {matches}"
         sentence += f", and miss it by at most {max(worse):.2f}%." if worse else "."
     if violated := sum(sample.run.status == "violated" for sample in own):
         sentence += f" The AC check rejects {violated} of its {counted(len(own), 'answer')}."

@@ -43,6 +43,16 @@ def success_percent(cells: Sequence[Cell]) -> tuple[float | None, float | None, 
     return 100 * rate, 100 * low, 100 * high
 
 
+def mean_score(cells: Sequence[Cell]) -> float | None:
+    return statistics.fmean(cell.score or 0 for cell in cells) if cells else None
+
+
+def typical_time_s(cells: Sequence[Cell]) -> float | None:
+    """The geometric mean, which a ratio of two methods' times can be taken from."""
+    times = [cell.time_s for cell in cells if cell.time_s]
+    return statistics.geometric_mean(times) if times else None
+
+
 def problems_needed(pairs: int) -> int:
     """The fewest problems on which a win on every one is significant among this many tests."""
     return math.ceil(1 + math.log2(max(pairs, 1) / ALPHA))

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 from feederbench import suite
 from feederbench.errors import InputError
 from feederbench.problem.loads import LOAD_CLASSES
-from feederbench.record import Record
+from feederbench.record import Record, known_fault
 from feederbench.report.labels import (
     BUDGET_KEYS,
     last_part,
@@ -20,15 +20,10 @@ from feederbench.report.labels import (
 from feederbench.report.options import Options
 from feederbench.report.statistics.grid import Cell, Instance, Variant, valid_loss_kw
 from feederbench.report.text import counted, listed, natural_order, plain
+from feederbench.store.proofs import confronted
 
 Item = TypeVar("Item", Instance, Variant)
 Machine = tuple[str, int]
-
-# Exact methods first, as in the paper's tables. Any other method follows by name.
-METHOD_ORDER = (
-    "miqcp", "miqcp_printed", "minlp", "miqp", "milp", "exhaustive", "branch_exchange",
-    "ga", "pso", "tlbo", "ica", "gwo", "woa", "sma", "aco", "random_search",
-)  # fmt: skip
 
 
 class Comparison:
@@ -40,6 +35,7 @@ class Comparison:
     def __init__(self, records: Iterable[Record], options: Options | None = None) -> None:
         self.options = options or Options()
         ordered = sorted(records, key=lambda r: (r.shipped, r.seed, r.repeat, r.id))
+        ordered = confronted(list(map(_without_doubtful_proof, ordered)))
         self.own = [record for record in ordered if not record.shipped]
         self.shipped = [record for record in ordered if record.shipped]
         machines = Counter(map(machine, self.own))
@@ -152,6 +148,15 @@ def machine(record: Record) -> Machine:
     return plain(record.environment.cpu), record.environment.cores
 
 
+def _without_doubtful_proof(record: Record) -> Record:
+    """Its bound stays in the record, where `known_fault` sees it, but it proves nothing."""
+    status = {"optimal": "feasible", "infeasible": "no_solution"}.get(record.status, record.status)
+    if not (fault := known_fault(record)):
+        return record
+    claim = record.claim.model_copy(update={"gap": None})
+    return record.model_copy(update={"status": status, "reason": fault, "claim": claim})
+
+
 def _untimed(record: Record) -> Record:
     return record if record.runtime_s is None else record.model_copy(update={"runtime_s": None})
 
@@ -201,7 +206,8 @@ def _instance_order(instance: Instance) -> tuple[Any, ...]:
     )
 
 
-def _variant_order(variant: Variant) -> tuple[int, list[tuple[float, str]]]:
-    name = variant.example.method
-    place = METHOD_ORDER.index(name) if name in METHOD_ORDER else len(METHOD_ORDER)
-    return place, natural_order(variant.label)
+def _variant_order(variant: Variant) -> tuple[Any, ...]:
+    """Deterministic methods first, then local searches, metaheuristics and the user's own."""
+    budgeted = "evaluations" in method_settings(variant.example)
+    stochastic = variant.example.stochastic
+    return variant.is_plugin, budgeted, stochastic, natural_order(variant.label)

@@ -5,37 +5,22 @@ from dataclasses import dataclass
 from feederbench.record import Record
 from feederbench.report.statistics.comparison import Comparison
 from feederbench.report.statistics.grid import Cell, Instance
-from feederbench.report.text import plain, tally
+from feederbench.report.text import plain, public, tally
 
 ROUNDING = 1e-5  # relative: power flows and solvers differ by less
-_EXACT_LOADS = ("constant_power", "constant_impedance")  # linear in the square of the voltage
-_MODELS = {
-    "exhaustive": "",
-    "minlp": "",
-    "miqp": "lossless branch flow",
-    "milp": "piecewise-linear branch flow",
-    "miqcpprinted": "the printed equations",
-}
-
-
-def kind(record: Record) -> str:
-    """Which built-in method ran, whatever the user called it. Empty for a plugin."""
-    target = str((record.config.get("method") or {}).get("_target_") or "")
-    if target and not target.startswith("feederbench.methods."):
-        return ""
-    return (target.rpartition(".")[2] or record.method).lower().replace("_", "")
 
 
 def approximation(record: Record) -> str:
     """The model for which the run's proof and bound hold. Empty if it is the true problem."""
     if record.reduction:
         return "the representative periods"
-    if kind(record) and isinstance(model := record.claim.details.get("model"), str):
-        return "" if model == "exact" else plain(model)
-    # Older records do not name their model.
-    if kind(record) != "miqcp":
-        return _MODELS.get(kind(record), "its own model")
-    return "" if record.load in _EXACT_LOADS else "the linear load law"
+    return "" if record.exact else plain(record.claim.details.get("model", "its own model"))
+
+
+def proved_by(*cells: Cell) -> str:
+    """What gave the final bounds of these runs."""
+    sources = (plain(run.proved_by) for cell in cells for run in cell.runs if run.proved_by)
+    return ", ".join(dict.fromkeys(sources))
 
 
 def statuses(cell: Cell, mark: str = " (own model)") -> str:
@@ -66,8 +51,8 @@ def bound(instance: Instance) -> Bound | None:
         bounds.append(Bound(known.bound_kw, plain(known.bound_source)))
     for cell in instance.cells:
         for run in cell.runs:
-            if run.claim.lower_bound_kw and not approximation(run):
-                bounds.append(Bound(run.claim.lower_bound_kw, cell.variant.label))
+            if run.true_bound is not None:
+                bounds.append(Bound(run.true_bound, cell.variant.label))
     return max(bounds, key=lambda found: found.loss_kw, default=None)
 
 
@@ -88,25 +73,23 @@ def above_optimum_percent(instance: Instance, loss_kw: float) -> float | None:
 
 
 def alarms(comparison: Comparison) -> list[str]:
-    """An answer that passed the AC check cannot lie below a true bound."""
-    found = []
+    """A plan that passed the AC check cannot lie below a true bound."""
+    found = [
+        f"On {cell.instance.label}, {cell.variant.label} is contradicted: "
+        f"{public(run.claim.refuted)}. Its bound is not used; please report run {run.id}."
+        for cell in comparison.cells
+        for run in [run for run in cell.runs if run.claim.refuted][:1]
+    ]
     for instance in comparison.instances:
-        least, cell = bound(instance), instance.best_cell
-        if not (cell and cell.best):
-            continue
-        loss_kw = min(cell.losses_kw)
-        start = f"On {instance.label}, {cell.variant.label} passed the AC check"
-        if least and loss_kw < least.loss_kw * (1 - ROUNDING):
-            found.append(
-                f"{start} with {loss_kw:.3f} kW, below the lower bound of {least.loss_kw:.3f} kW "
-                f"({least.source}). The bound or the check is wrong: do not publish this result, "
-                f"and please report run {cell.best.id}."
-            )
-        for other in instance.cells:
-            if any(run.status == "infeasible" and not approximation(run) for run in other.runs):
+        known, cell = instance.on_record, instance.best_cell
+        if known and known.bound_kw is not None and cell and cell.best:
+            loss_kw = min(cell.losses_kw)
+            if loss_kw < known.bound_kw * (1 - ROUNDING):
                 found.append(
-                    f"{start}, though {other.variant.label} calls the problem infeasible. One of "
-                    f"them is wrong: please report run {cell.best.id}."
+                    f"On {instance.label}, {cell.variant.label} passed the AC check with "
+                    f"{loss_kw:.3f} kW, below the lower bound of {known.bound_kw:.3f} kW "
+                    f"({known.bound_source}). The bound or the check is wrong: do not publish this "
+                    f"result, and please report run {cell.best.id}."
                 )
     return found
 

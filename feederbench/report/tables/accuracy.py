@@ -109,7 +109,8 @@ def cost_table(comparison: Comparison, found: Sequence[Sample]) -> Table:
     return Table(
         "decision_cost",
         "What the approximation costs in decisions",
-        "The AC loss of a model's answer above the true optimum, and any limit that it breaks.",
+        "The AC loss of a model's answer above the best answer of a method that "
+        "does not approximate, and any limit that it breaks.",
         [
             PROBLEM,
             METHOD,

@@ -12,8 +12,17 @@ from feederbench.report.labels import (
 from feederbench.report.published import rows_for
 from feederbench.report.statistics.comparison import Comparison
 from feederbench.report.statistics.grid import Instance, open_lines
+from feederbench.report.statistics.proofs import proved_by
 from feederbench.report.tables.formats import METHOD, PROBLEM, Column, Table, Value
-from feederbench.report.tables.results import LOSSES, OPEN_LINES, RUNS, TIME, VMIN, spread
+from feederbench.report.tables.results import (
+    LOSSES,
+    OPEN_LINES,
+    PROVED_BY,
+    RUNS,
+    TIME,
+    VMIN,
+    spread,
+)
 from feederbench.report.text import plain
 
 _SETTINGS = Column("settings", "Settings")
@@ -36,6 +45,7 @@ def published(comparison: Comparison) -> Table:
                         open_lines(cell.best),
                         cell.best.ac.vmin_pu,
                         cell.time_s,
+                        proved_by(cell),
                     ]
                 )
         for row in theirs:
@@ -51,6 +61,7 @@ def published(comparison: Comparison) -> Table:
                     " ".join(map(str, row.open_lines)),
                     row.vmin_pu,
                     row.time_s,
+                    "",
                 ]
             )
     return Table(
@@ -69,6 +80,7 @@ def published(comparison: Comparison) -> Table:
             OPEN_LINES,
             VMIN,
             TIME,
+            PROVED_BY,
         ],
         rows,
     )

@@ -21,6 +21,7 @@ class Column(NamedTuple):
     name: str  # in CSV
     title: str  # everywhere else
     spec: str = ""  # a format for numbers, "time", "p", or "s" for figures as text; words have none
+    optional: bool = False  # it is left out of a table in which no row has a value for it
 
     def show(self, value: Value) -> str:
         if value is None or value == "":
@@ -39,13 +40,22 @@ PROBLEM = Column("problem", "Problem")
 METHOD = Column("method", "Method")
 
 
-@dataclass(frozen=True)
+@dataclass
 class Table:
     name: str
     title: str
     note: str
     columns: Sequence[Column]
     rows: Sequence[Sequence[Value]]
+
+    def __post_init__(self) -> None:
+        kept = [
+            i
+            for i, column in enumerate(self.columns)
+            if not column.optional or any(row[i] not in (None, "") for row in self.rows)
+        ]
+        self.columns = [self.columns[i] for i in kept]
+        self.rows = [[row[i] for i in kept] for row in self.rows]
 
     def shown(self, most: int | None = None) -> list[list[str]]:
         """The rows as text. A problem is named only in the first of its rows."""

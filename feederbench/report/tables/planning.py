@@ -1,9 +1,10 @@
-"""The tables for a planner: indices, the price of a limit, profiles and sited DG."""
+"""The tables for a planner: indices, the cost of a limit, profiles and sited DG."""
 
 from itertools import groupby
 
-from feederbench.report.statistics import proofs, tradeoffs
+from feederbench.report.statistics import proofs
 from feederbench.report.statistics.comparison import Comparison
+from feederbench.report.statistics.families import KEYS, swept
 from feederbench.report.statistics.grid import open_lines
 from feederbench.report.tables.formats import METHOD, PROBLEM, Column, Table, Value
 from feederbench.report.tables.results import OPEN_LINES, VMIN, spread
@@ -46,21 +47,21 @@ def indices(comparison: Comparison) -> Table:
 
 def limit_costs(comparison: Comparison) -> Table:
     rows: list[list[Value]] = []
-    for key in tradeoffs.KEYS:
-        for family in tradeoffs.families(comparison, key):
-            steps = [(f"{key}={value:g}", instance) for value, instance in family.points]
-            for limit, instance in steps + [(f"{key} unset", i) for i in [family.unset] if i]:
+    for key in KEYS:
+        for label, family in swept(comparison.instances, key).items():
+            for value, instance in family.items():
+                limit = f"{key} unset" if value is None else f"{key}={value:g}"
                 ran = [cell for cell in instance.cells if cell.runs]
                 cell = next(filter(proofs.proved, ran), instance.best_cell)
                 if not (cell and cell.best and cell.best.ac):
                     status = "; ".join(dict.fromkeys(map(proofs.statuses, ran)))
-                    rows.append([family.label, limit, None, None, None, None, "", status])
+                    rows.append([label, limit, None, None, None, None, "", status])
                     continue
                 best, loss_kw, before_kw = cell.best, min(cell.losses_kw), instance.initial_loss_kw
                 saving = 100 * (1 - loss_kw / before_kw) if before_kw else None
                 figures = [loss_kw, saving, cell.best.ac.vmin_pu, cell.best.ac.changes]
                 status = "optimal" if proofs.proved(cell) else "best found"
-                rows.append([family.label, limit, *figures, open_lines(best), status])
+                rows.append([label, limit, *figures, open_lines(best), status])
     return Table(
         "tradeoffs",
         "What a limit costs",

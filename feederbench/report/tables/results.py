@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from feederbench.notices import across_runs
 from feederbench.report.statistics import proofs
-from feederbench.report.statistics.across_problems import success_percent
+from feederbench.report.statistics.across_problems import success_percent, typical_time_s
 from feederbench.report.statistics.comparison import Comparison
 from feederbench.report.statistics.grid import (
     DRAW_PERCENT,
@@ -22,6 +22,7 @@ from feederbench.report.text import listed, public
 OPEN_LINES = Column("open_lines", "Open lines")
 VMIN = Column("vmin_pu", "Vmin (p.u.)", ".4f")
 TIME = Column("time_s", "Time (s)", "time")
+PROVED_BY = Column("proved_by", "Bound from", optional=True)
 RUNS = Column("runs", "Runs", "d")
 LOSSES = (
     Column("best_kw", "Best (kW)", ".3f"),
@@ -56,6 +57,7 @@ def results(comparison: Comparison) -> Table:
             open_lines(best) if best else "",
             best.ac.vmin_pu if best and best.ac else None,
             cell.time_s,
+            proofs.proved_by(cell),
             proofs.statuses(cell),
         ]
 
@@ -64,6 +66,7 @@ def results(comparison: Comparison) -> Table:
         "Results",
         "AC loss of the answers that passed the AC check, over the seeds; with a profile, its mean "
         "over time. Open lines and minimum voltage are the best answer's. Time is the median. "
+        "The bound comes from a model on a solver only where it says model. "
         "A status marked (own model) holds only for the method's approximate model.",
         [
             PROBLEM,
@@ -73,6 +76,7 @@ def results(comparison: Comparison) -> Table:
             OPEN_LINES,
             VMIN,
             TIME,
+            PROVED_BY,
             Column("status", "Status"),
         ],
         [row(cell) for cell in comparison.cells if cell.runs],
@@ -165,7 +169,6 @@ def methods(comparison: Comparison) -> Table:
     for variant in comparison.ranking:
         cells = variant.scored
         mean_gaps = [statistics.fmean(c.gaps_percent) for c in variant.measured if c.valid]
-        times = [cell.time_s for cell in cells if cell.time_s]
         rows.append(
             [
                 variant.label,
@@ -176,7 +179,8 @@ def methods(comparison: Comparison) -> Table:
                 sum(cell.failed for cell in cells),
                 *success_percent(variant.measured),
                 statistics.fmean(mean_gaps) if mean_gaps else None,
-                statistics.geometric_mean(times) if times else None,
+                typical_time_s(cells),
+                proofs.proved_by(*cells),
             ]
         )
     return Table(
@@ -196,6 +200,7 @@ def methods(comparison: Comparison) -> Table:
             *_SUCCESS,
             Column("mean_gap_percent", "Gap (%)", ".3f"),
             TIME,
+            PROVED_BY,
         ],
         rows,
     )

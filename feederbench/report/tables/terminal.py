@@ -14,7 +14,7 @@ from feederbench.record import Record
 from feederbench.report.statistics import proofs
 from feederbench.report.statistics.comparison import Comparison
 from feederbench.report.statistics.grid import SUCCESS_PERCENT, Cell, Instance, open_lines, why
-from feederbench.report.text import counted, seconds, shorten, tally
+from feederbench.report.text import counted, seconds, shorten
 
 MOST_ROWS = 130  # beyond this, the table has a row per method
 MOST_REASONS = 3
@@ -26,9 +26,7 @@ _OPEN, _STATUS = _HEADER.index("Open lines"), _HEADER.index("Status")
 def summary_table(records: Iterable[Record]) -> Table:
     """Per problem and method: AC loss over the seeds, the best answer, and the median time."""
     comparison = Comparison(records)
-    if comparison.shipped and (ranking := _ranking(comparison)):
-        return ranking
-    if len(comparison.cells) > MOST_ROWS:
+    if comparison.shipped or len(comparison.cells) > MOST_ROWS:
         return _by_method(comparison)
     for decimals in (3, 2):
         rows = {cell: _row(cell, decimals) for cell in comparison.cells}
@@ -74,6 +72,8 @@ def _heading(instance: Instance) -> str:
 
 def _row(cell: Cell, decimals: int) -> list[str]:
     status = proofs.statuses(cell, "*")
+    if source := proofs.proved_by(cell):
+        status += f"{' ' if cell.runs[0].claim.proved else ', bound '}by {source}"
     time = "-" if cell.time_s is None else seconds(cell.time_s)
     if cell.best is None or cell.best.ac is None:
         return [cell.variant.label, *"------", time, status]
@@ -94,7 +94,7 @@ def _row(cell: Cell, decimals: int) -> list[str]:
 def _widths(rows: list[list[str]]) -> list[int]:
     """Figures get the room that they need, and open lines what the names leave."""
     widths = [max(map(len, column)) for column in zip(_HEADER, *rows, strict=True)]
-    widths[_STATUS] = min(widths[_STATUS], len("30 feasible,"))
+    widths[_STATUS] = min(widths[_STATUS], len("decomposition"))
     room = WIDTH - (sum(widths) - widths[0] - widths[_OPEN] + len(widths) - 1)
     names = (len(row[0]) for row in rows if len(row[0]) <= room - min(widths[_OPEN], 12))
     widths[0] = max([len(_HEADER[0]), *names])
@@ -125,61 +125,33 @@ def _reasons(cell: Cell) -> list[str]:
 
 
 def _by_method(comparison: Comparison) -> Table:
-    shown = comparison.variants[:MOST_ROWS]
+    """A row for each method, the best first, on the problems that all of them ran."""
+    # These import SciPy, which a small table does without.
+    from feederbench.report.statistics.across_problems import mean_score, typical_time_s
+    from feederbench.report.statistics.ranks import shared_block
+
+    block = shared_block(comparison)
+    ranked = {variant: block.cells(variant) for variant in block.mean_ranks} if block else {}
     caption = (
-        f"{counted(len(comparison.instances), 'problem')}, {len(shown)} of "
-        f"{counted(len(comparison.variants), 'method')}. Success: within {SUCCESS_PERCENT}% of "
-        "the best known loss. runs.csv has every run and its reason."
+        f"On {comparison.scope(block.instances if block else comparison.instances)}. Score: the "
+        "mean loss above the best known, failed runs charged. Success: within "
+        f"{SUCCESS_PERCENT}% of it. runs.csv has every run and its reason."
     )
-    caption = f"{caption} {_footnote(comparison)}".strip()
     table = Table(box=None, pad_edge=False, caption=caption, caption_justify="left")
     table.add_column("Method", overflow="fold")
-    for title in ("Lowest on", "Success", "Gap %", "Time s"):
+    for title in ("Place", "Score %", "Success", "Failed", "Time s"):
         table.add_column(title, justify="right", no_wrap=True)
-    table.add_column("Status")
-    for variant in shown:
-        cells, runs = variant.measured, [r for c in variant.cells for r in c.runs or c.records[:1]]
-        gaps = [statistics.fmean(cell.gaps_percent) for cell in cells if cell.valid]
-        times = [cell.time_s for cell in variant.cells if cell.time_s is not None]
+    for variant in list(dict.fromkeys([*ranked, *comparison.variants]))[:MOST_ROWS]:
+        cells = ranked.get(variant, variant.attempted)
+        measured = [cell for cell in cells if cell.measurable]
+        runs, time_s = sum(len(cell.runs) for cell in measured), typical_time_s(cells)
         table.add_row(
-            Text(variant.label),
-            f"{variant.wins}/{len(variant.contested)}" if variant.contested else "-",
-            f"{sum(len(c.successes) for c in cells)}/{sum(len(c.runs) for c in cells)}"
-            if cells
-            else "-",
-            f"{statistics.fmean(gaps):.3f}" if gaps else "-",
-            seconds(statistics.median(times)) if times else "-",
-            tally(run.status + "*" * proofs.is_qualified(run) for run in runs),
-        )
-    return table
-
-
-def _ranking(comparison: Comparison) -> Table | None:
-    """The user's methods among the shipped ones."""
-    from feederbench.report.statistics.ranks import shared_block  # it imports SciPy
-
-    if (block := shared_block(comparison)) is None:
-        return None
-    caption = (
-        f"On {comparison.scope(block.instances)}. Score: the mean loss above the best "
-        f"known, failed runs charged. Success: within {SUCCESS_PERCENT}% of it."
-    )
-    caption += " No place: not run on equal terms." * bool(block.favoured)
-    table = Table(box=None, pad_edge=False, caption=caption, caption_justify="left")
-    table.add_column("Method", overflow="fold")
-    for title in ("Place", "Mean rank", "Score %", "Success", "Failed"):
-        table.add_column(title, justify="right", no_wrap=True)
-    table.add_column("From")
-    for variant, rank in block.mean_ranks.items():
-        cells = block.cells(variant)
-        table.add_row(
-            Text(variant.label),
-            str(block.place(variant) or "-"),
-            f"{rank:.2f}",
-            f"{statistics.fmean(cell.score or 0 for cell in cells):.3f}",
-            f"{sum(len(c.successes) for c in cells)}/{sum(len(c.runs) for c in cells)}",
+            Text(variant.label + " (shipped)" * variant.shipped),
+            str((block and variant in ranked and block.place(variant)) or "-"),
+            f"{mean_score(measured):.3f}" if measured else "-",
+            f"{sum(len(cell.successes) for cell in measured)}/{runs}" if measured else "-",
             str(sum(cell.failed for cell in cells)),
-            "shipped" if variant.shipped else "these runs",
-            style="" if variant.shipped else "bold",
+            seconds(time_s) if time_s else "-",
+            style="bold" if comparison.shipped and not variant.shipped else "",
         )
     return table

@@ -1,9 +1,12 @@
 """The tables that say which method is better: ranks, tests, and the distance from the optimum."""
 
-import statistics
-
 from feederbench.report.statistics import proofs
-from feederbench.report.statistics.across_problems import Pair, success_percent, too_few_problems
+from feederbench.report.statistics.across_problems import (
+    Pair,
+    mean_score,
+    success_percent,
+    too_few_problems,
+)
 from feederbench.report.statistics.comparison import Comparison
 from feederbench.report.statistics.contest import Contest
 from feederbench.report.statistics.grid import SUCCESS_PERCENT, Cell, Variant
@@ -22,10 +25,10 @@ _TESTS = (
 )
 
 
-def ranking(contest: Contest) -> list[Table]:
+def ranking(contest: Contest) -> Table | None:
     block, reference = contest.block, contest.reference
     if not (block and reference):
-        return []
+        return None
     rows: list[list[Value]] = []
     for variant, rank in block.mean_ranks.items():
         cells, pair = block.cells(variant), contest.pair_with(variant)
@@ -35,13 +38,13 @@ def ranking(contest: Contest) -> list[Table]:
                 block.place(variant),
                 variant.label,
                 rank,
-                statistics.fmean(cell.score or 0 for cell in cells),
+                mean_score(cells),
                 success_percent(cells)[0],
                 sum(len(cell.runs) for cell in cells),
                 sum(cell.failed for cell in cells),
                 *(record_against(contest.duels, variant) if rival else [None] * 4),
                 pair.adjusted_p if pair else None,
-                "shipped" if variant.shipped else "these runs",
+                "shipped" if variant.shipped else "these runs" * bool(contest.comparison.shipped),
             ]
         )
     problems, name = len(block.instances), shorten(reference.label, 14)
@@ -72,10 +75,9 @@ def ranking(contest: Contest) -> list[Table]:
         Column("losses", f"{name} loses", "d"),
         Column("undecided", "Undecided", "d"),
         _HOLM_P,
-        Column("origin", "From"),
+        Column("origin", "From", optional=True),
     ]
-    end = None if contest.comparison.shipped else -1
-    return [Table("ranking", "Ranking", note, columns[:end], [row[:end] for row in rows])]
+    return Table("ranking", "Ranking", note, columns, rows)
 
 
 def verdict(contest: Contest) -> list[Table]:

@@ -8,10 +8,11 @@ from feederbench.report.figures import style
 from feederbench.report.figures.feeder import feeder_drawing
 from feederbench.report.options import Options
 from feederbench.report.page import sections
-from feederbench.report.statistics.comparison import METHOD_ORDER, Comparison
+from feederbench.report.statistics.comparison import Comparison
 from feederbench.report.statistics.contest import Contest
 from support.records import (
     AWKWARD_LABELS,
+    METHODS,
     make_accuracy_study,
     make_awkward_study,
     make_feeder,
@@ -88,8 +89,8 @@ def plots(records, columns):
     [
         (lambda: make_study(1, PAPER_METHODS, 10), 1, "comparison", None),
         (lambda: make_study(21, PAPER_METHODS, 5), 0, "losses", None),
-        (lambda: make_study(8, METHOD_ORDER[:15], 5), 1, "ranks", None),
-        (lambda: make_study(3, METHOD_ORDER[5:], 5), 1, "targets", 1),
+        (lambda: make_study(8, METHODS[:15], 5), 1, "ranks", None),
+        (lambda: make_study(3, METHODS[5:], 5), 1, "targets", 1),
         (lambda: make_study(60, PAPER_METHODS, 1), 0, "runtime", 2),
         (long_labels, 0, "performance-profile", None),
         (feeder_sizes, 2, "scaling", None),
@@ -121,7 +122,7 @@ def test_a_method_looks_the_same_in_every_report_and_like_no_other():
     def looks(methods):
         return {v.label: x for v, x in sheet(map(make_record, methods)).looks.items()}
 
-    every = looks(METHOD_ORDER)
+    every = looks(METHODS)
     assert len({look.color for look in every.values()}) == 16
     assert len({look.marker for look in every.values()}) == 16
     assert looks(["pso", "mine"]) == {"pso": every["pso"], **looks(["mine"])}

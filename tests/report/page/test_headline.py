@@ -11,6 +11,7 @@ from feederbench.report.tables import planning, results, verdict
 from support.records import (
     MACHINE,
     column,
+    make_feeder,
     make_ragged_study,
     make_record,
     make_tradeoff_study,
@@ -29,7 +30,7 @@ def seeds(method, losses, **fields):
 def test_methods_on_different_problems_are_not_compared():
     records = [make_record("ga"), make_record("pso", problem={"load_scale": 2})]
     assert sentences(records)[0].startswith("No two methods ran the same problem")
-    assert verdict.ranking(Contest(Comparison(records))) == []
+    assert verdict.ranking(Contest(Comparison(records))) is None
 
 
 def test_a_lower_mean_wins_only_by_a_test():
@@ -55,29 +56,46 @@ def test_agreement_is_a_sentence():
     assert second.startswith("ga took the least time")
 
 
+@pytest.mark.parametrize("method", ["minlp", "mine"])
 @pytest.mark.parametrize(
-    ("method", "load", "model"),
+    ("claim", "model"),
     [
-        ("miqp", "constant_power", "lossless branch flow"),
-        ("miqcp", "residential", "the linear load law"),
-        ("mine", "constant_power", "its own model"),
-        ("miqcp", "constant_impedance", ""),
-        ("minlp", "residential", ""),
+        ({"exact": False, "details": {"model": "lossless branch flow"}}, "lossless branch flow"),
+        ({"exact": False}, "its own model"),
+        ({"exact": True}, ""),
     ],
 )
-def test_optimal_says_for_which_model(method, load, model):
-    records = [make_record(method, status="optimal", problem={"load": {"name": load}})]
+def test_the_record_says_for_which_model_optimal_holds(method, claim, model):
+    claim = Claim(proved=True, proved_by="enumeration", **claim)
+    records = [make_record(method, status="optimal", claim=claim)]
     text = " ".join(sentences(records))
     assert ("proved" in text.lower()) == (not model)
     assert (f"Optimal only for {model}," in text) == bool(model)
-    assert column(results.results(Comparison(records)), "status") == [
-        "optimal (own model)" if model else "optimal"
+    assert results.results(Comparison(records)).rows[0][-3:] == [
+        1.0,
+        "enumeration",
+        "optimal (own model)" if model else "optimal",
     ]
 
 
-def test_a_renamed_model_is_still_approximate():
-    target = {"_target_": "feederbench.methods.exact.miqp.Miqp"}
-    assert proofs.approximation(make_record("minlp", settings=target))
+@pytest.mark.parametrize("status", ["optimal", "infeasible"])
+def test_a_proof_that_a_checked_plan_contradicts_is_an_alarm_and_no_proof(status):
+    claim = Claim(proved=True, exact=True, lower_bound_kw=100)
+    records = [make_record("minlp", status=status, claim=claim), make_record(loss_kw=99)]
+    comparison = Comparison(records)
+    (alarm,) = proofs.alarms(comparison)
+    assert "minlp is contradicted" in alarm and proofs.bound(comparison.instances[0]) is None
+    assert status not in column(results.results(comparison), "status")
+    assert "Proved" not in " ".join(sentences(records))
+
+
+def test_a_release_that_stored_false_bounds_is_named_and_proves_nothing():
+    claim = Claim(proved=True, lower_bound_kw=100, details={"model": "exact"})
+    loose = {"feeder": make_feeder(vmin_pu=0.5), "settings": {"probing": True, "warm_start": True}}
+    comparison = Comparison([make_record("minlp", status="optimal", claim=claim, **loose)])
+    assert "not used, as release 0.2.0" in caveats(comparison)[0]
+    assert column(results.results(comparison), "status") == ["feasible"]
+    assert proofs.bound(comparison.instances[0]) is None
 
 
 @pytest.fixture
@@ -120,7 +138,7 @@ def test_a_users_method_is_ranked_among_the_shipped_ones_without_their_seconds()
             records += seeds(method, range(least, least + 6), shipped=True, **common)
     contest = Contest(Comparison(records))
     assert finding(contest)[0] == "mine takes place 2 of 3 by mean rank over 3 problems."
-    (table,) = verdict.ranking(contest)
+    table = verdict.ranking(contest)
     assert column(table, "method") == ["ga", "mine", "pso"]
     assert (column(table, "wins"), column(table, "losses")) == ([0, None, 3], [3, None, 0])
     assert [cell.time_s for cell in contest.comparison.instances[0].cells] == [None, None, 1]

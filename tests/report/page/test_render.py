@@ -112,8 +112,8 @@ def test_the_page_alone_works_in_a_browser(report, tmp_path, width):
 
 
 def test_notices_and_alarms_are_on_the_page(tmp_path):
-    proof = make_record("minlp", status="optimal", claim=Claim(lower_bound_kw=100))
+    proof = make_record("minlp", status="optimal", claim=Claim(lower_bound_kw=100, exact=True))
     lower = make_record(loss_kw=99, notices=["12 kWh of <PV> is curtailed"])
     page = write_report([proof, lower], tmp_path, draw=[])[0].read_text(encoding="utf-8")
     assert "Notice.</strong> 12 kWh of &lt;PV&gt; is curtailed" in page
-    assert "Alarm.</strong> On grid, ga passed the AC check with 99.000 kW, below" in page
+    assert "Alarm.</strong> On grid, minlp is contradicted: its bound of 100 is false" in page

@@ -42,7 +42,7 @@ def test_an_advantage_earns_no_place_and_no_win(change, words):
     found = contest(suite_runs(CASES, **change))
     assert finding(found)[0].startswith("mine did not run on equal terms")
     assert words in finding(found)[0] and words in caveats(found.comparison)[0]
-    (table,) = verdict.ranking(found)
+    table = verdict.ranking(found)
     assert column(table, "place")[column(table, "method").index("mine")] is None
     assert "win" not in {duel.outcome for duel in found.duels}
 

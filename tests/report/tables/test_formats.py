@@ -7,12 +7,13 @@ import pytest
 
 from feederbench.report.figures import style
 from feederbench.report.page.sections import sections
-from feederbench.report.statistics.comparison import METHOD_ORDER, Comparison
+from feederbench.report.statistics.comparison import Comparison
 from feederbench.report.statistics.contest import Contest
 from feederbench.report.tables import planning as planning_tables
 from feederbench.report.tables.formats import METHOD, Column, Table, to_csv, to_latex, to_markdown
 from support.records import (
     AWKWARD_LABELS,
+    METHODS,
     make_accuracy_study,
     make_awkward_study,
     make_study,
@@ -60,7 +61,7 @@ def test_latex_compiles_fits_a_two_column_page_and_keeps_labels(tmp_path, monkey
     monkeypatch.setattr("feederbench.report.page.sections.MOST_DRAWN_PROBLEMS", 0)
     every_letter = " ".join(map(chr, [*range(33, 127), *range(161, 0x250)]))
     tables = [TABLE, Table("all", "All", "", [METHOD], [[every_letter]])]
-    wide = make_study(6, METHOD_ORDER[5:], 2)
+    wide = make_study(6, METHODS[5:], 2)
     for records in (make_awkward_study(), make_accuracy_study(), make_tradeoff_study(), wide):
         comparison = Comparison(records)
         with style.theme():

@@ -4,10 +4,9 @@ import sys
 import pytest
 from rich.console import Console
 
-from feederbench.record import Decisions
-from feederbench.report.statistics.comparison import METHOD_ORDER
+from feederbench.record import Claim, Decisions
 from feederbench.report.tables.terminal import summary_table
-from support.records import make_record, make_study
+from support.records import METHODS, make_record, make_study
 
 
 def printed(records):
@@ -24,7 +23,10 @@ def test_a_row_has_the_figures_of_the_papers_table():
 
 
 def test_a_proof_for_an_approximate_model_is_marked():
-    text = printed([make_record("miqp", status="optimal")])
+    model = {"model": "lossless branch flow"}
+    claim = Claim(proved=True, exact=False, proved_by="model", details=model)
+    text = printed([make_record("miqp", status="optimal", claim=claim)])
+    assert "by model" in " ".join(text.split())
     assert "optimal*" in text and "own model only: lossless branch flow" in text
 
 
@@ -50,7 +52,7 @@ def test_nothing_is_cut_at_80_columns(loss_kw):
 
 
 def test_a_large_sweep_has_a_row_per_method():
-    text = printed(make_study(20, METHOD_ORDER, 1))
+    text = printed(make_study(20, METHODS, 1))
     assert len(text.splitlines()) < 40 and "20 problems" in text and "random_search" in text
 
 
