@@ -13,6 +13,7 @@ from feederbench.cli.console import show_record, show_summary
 from feederbench.cli.sweep import conclude, split_overrides, sweep
 from feederbench.config.claim import recorded_solution
 from feederbench.config.composer import Composer
+from feederbench.config.study import Task
 from feederbench.errors import InputError
 from feederbench.record import Record
 from feederbench.runner.interpreter import import_pandapower
@@ -39,7 +40,8 @@ def main(arguments: list[str]) -> int:
         multirun = multirun or hydra.mode == RunMode.MULTIRUN
         swept = hydra.sweeper.get("params") if multirun else None
         keys = [f"{key}={value}" for key, value in (swept or {}).items()] + keys
-    outcome = sweep(composer, [composer.axes(keys)], for_hydra, single=not multirun)
+    configs = composer.resolve_product([composer.axes(keys)], single=not multirun)
+    outcome = sweep(composer, list(map(Task, configs)), for_hydra, single=not multirun)
     if len(outcome.records) == 1 and not multirun:
         show_record(outcome.records[0], outcome.runs[0].instance.problem)
         _show_order(outcome.runs[0], outcome.records[0])

@@ -9,7 +9,7 @@ from feederbench.cli.console import show_summary
 from feederbench.cli.report import publish
 from feederbench.cli.sweep import conclude, split_overrides, sweep
 from feederbench.config.composer import Composer
-from feederbench.config.study import read_study, study_blocks
+from feederbench.config.study import read_study, study_blocks, study_tasks
 from feederbench.suite import with_shipped
 
 
@@ -22,7 +22,8 @@ def main(arguments: list[str]) -> int:
     keys, for_hydra = split_overrides(args.overrides)
     if any(override.startswith("hydra/launcher=") for override in for_hydra):
         keys.insert(0, "workers=null")  # the user's launcher decides, not the study
-    outcome = sweep(composer, study_blocks(composer, study, keys), for_hydra, study.name)
+    tasks = study_tasks(composer, study_blocks(composer, study, keys))
+    outcome = sweep(composer, tasks, for_hydra, study.name)
     show_summary(with_shipped(outcome.records))
     if outcome.in_folder:
         publish(outcome.in_folder, outcome.folder, outcome.left_out)

@@ -1,6 +1,5 @@
 """What `run` and `study` share: plan, launch, keep runs.csv up to date, and conclude."""
 
-import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,7 +10,7 @@ from feederbench.cli.progress import progress_bar
 from feederbench.config import idle_keys
 from feederbench.config.composer import Composer
 from feederbench.config.overrides import key_of, protect
-from feederbench.config.schema import Config
+from feederbench.config.study import Task
 from feederbench.errors import InputError
 from feederbench.files import writing_to
 from feederbench.notices import across_runs, log_once, merged
@@ -21,7 +20,14 @@ from feederbench.runner.exports import export_run
 from feederbench.runner.interpreter import end_imports, import_pandapower
 from feederbench.runner.launch import Launcher, LaunchFailed
 from feederbench.runner.method_process.parent import MethodProcess
-from feederbench.runner.plan import Pending, find_pending, plan_runs, prepare_methods
+from feederbench.runner.plan import (
+    Instances,
+    Pending,
+    find_pending,
+    plan_runs,
+    prepare_methods,
+    stages,
+)
 from feederbench.runner.run import Run
 from feederbench.store import make_folder, refresh_table
 
@@ -32,9 +38,8 @@ class Outcome:
     records: list[Record]  # of this sweep
     in_folder: list[Record]
     left_out: list[str]
-    planned: int
     reused: int
-    runs: Sequence[Run] = ()
+    runs: Sequence[Run]
 
 
 def split_overrides(overrides: Sequence[str]) -> tuple[list[str], list[str]]:
@@ -46,48 +51,51 @@ def split_overrides(overrides: Sequence[str]) -> tuple[list[str], list[str]]:
 
 def sweep(
     composer: Composer,
-    blocks: Sequence[dict[str, list[str]]],
+    tasks: Sequence[Task],
     for_hydra: Sequence[str],
     study: str | None = None,
     single: bool = False,
 ) -> Outcome:
-    with MethodProcess.started() as process, contextlib.ExitStack() as stack:
+    folder, instances = Path(_common(tasks, "out")), Instances()
+    with MethodProcess.started() as process, writing_to(folder):
         with status("Checking the input and preparing the methods"):
-            configs = composer.resolve_product(blocks, single)
-            folder = Path(_common(configs, "out"))
-            launcher = Launcher(composer, for_hydra, _common(configs, "workers"), folder)
+            launcher = Launcher(composer, for_hydra, _common(tasks, "workers"), folder)
             # The slowest import here is made while the methods' process makes its own.
             meanwhile = import_pandapower if launcher.name == "basic" else None
             descriptions = Descriptions(process, folder, meanwhile)
-            runs = plan_runs(configs, descriptions, study)
-            pending, damaged = find_pending(runs, folder)
-            prepare_methods(pending, process, meanwhile)
+            planned = plan_runs(tasks, instances, descriptions, study)
+            first, damaged = find_pending([run for run in planned if run.source is None], folder)
+            prepare_methods(first, process, meanwhile)
         end_imports()
-        stack.enter_context(writing_to(folder))
         make_folder(folder)
-        stack.enter_context(launcher.callbacks.around(runs[0], single))
         descriptions.remember()
-        warn(*damaged)
-        warn(*dict.fromkeys(filter(None, (run.instance.problem.network.reading for run in runs))))
-        foreseen = _foreseen(runs)
+        readings = (run.instance.problem.network.reading for run in planned)
+        warn(*damaged, *dict.fromkeys(filter(None, readings)))
+        foreseen = _foreseen(planned)
         log_once(foreseen)
-        try:
-            if pending:
-                with progress_bar(pending, len(runs), folder):
-                    launcher.launch(pending, process)
-        except LaunchFailed as error:
-            warn(str(error))
-        finally:
-            process.stop()
-            in_folder, left_out = refresh_table(folder)
-    warn(*left_out, *_edited(pending))
+        runs: list[Run] = []
+        launched: list[Pending] = []
+        with launcher.callbacks.around(planned[0], single):
+            try:
+                for stage in stages(planned, folder, instances):
+                    pending = find_pending(stage, folder)[0] if runs else first
+                    runs, launched = runs + stage, launched + pending
+                    if pending:
+                        with progress_bar(pending, len(runs), folder):
+                            launcher.launch(pending, process)
+            except LaunchFailed as error:
+                warn(str(error))
+            finally:
+                process.stop()
+                in_folder, left_out = refresh_table(folder)
+    warn(*left_out, *_edited(launched))
     by_id = {record.id: record for record in in_folder}
     for run in runs:
         if run.config["export"] and run.id in by_id:
             _export(run, by_id[run.id], folder, announce=len(runs) == 1)
     records = [by_id[run.id] for run in runs if run.id in by_id]
     log_once(across_runs([n for n in r.notices if n not in foreseen] for r in records))
-    return Outcome(folder, records, in_folder, left_out, len(runs), len(runs) - len(pending), runs)
+    return Outcome(folder, records, in_folder, left_out, len(runs) - len(launched), runs)
 
 
 def conclude(outcome: Outcome) -> int:
@@ -101,9 +109,9 @@ def conclude(outcome: Outcome) -> int:
     for record in failed:
         if record.bad_input:
             raise InputError(record.reason)
-    unfinished = len(failed) + outcome.planned - len(outcome.records)
+    unfinished = len(failed) + len(outcome.runs) - len(outcome.records)
     if unfinished:
-        warn(f"{unfinished} of {outcome.planned} runs failed; the same command tries them again")
+        warn(f"{unfinished} of {len(outcome.runs)} runs failed; the same command tries them again")
     return 1 if unfinished else 0
 
 
@@ -135,8 +143,8 @@ def _export(run: Run, record: Record, folder: Path, announce: bool) -> None:
         print(f"Exported to {exported}")
 
 
-def _common(configs: Sequence[Config], key: str) -> Any:
-    values = {config[key] for config in configs}
+def _common(tasks: Sequence[Task], key: str) -> Any:
+    values = {task.config[key] for task in tasks}
     if len(values) > 1:
         raise InputError(f"{key} differs between runs; give one value for the whole sweep")
     if values == {""}:

@@ -30,6 +30,7 @@ from feederbench.config.plugins import plugin_config
 from feederbench.config.schema import Config, RunConfig, flatten
 from feederbench.errors import InputError
 
+Axes = dict[str, list[str]]  # each key's overrides, of which a sweep takes every combination
 # A run's config, and the settings that its method, load or objective does not have.
 Resolved = tuple[Config, dict[str, InputError]]
 
@@ -92,7 +93,7 @@ class Composer:
             raise InputError(f"{override}: this gives no value; give at least one")
         return [f"{parsed.get_key_element()}={value}" for value in values]
 
-    def axes(self, overrides: Iterable[str]) -> dict[str, list[str]]:
+    def axes(self, overrides: Iterable[str]) -> Axes:
         """The choices for each key. The last override of a key wins."""
         return {key_of(override): self.choices(override) for override in overrides}
 
@@ -101,9 +102,12 @@ class Composer:
         return self.resolve_product([self.axes(overrides)], single=True)[0]
 
     def resolve_product(
-        self, blocks: Sequence[dict[str, list[str]]], single: bool = False
+        self, blocks: Sequence[Axes], single: bool = False, strict: bool = True
     ) -> list[Config]:
-        """The configs of a sweep. A setting of one of the `GROUPS` goes to those that have it."""
+        """The configs of a sweep. A setting of one of the `GROUPS` goes to those that have it.
+
+        One that none has is refused, if `strict`.
+        """
         _check_size(blocks, single)
         configs, taken = [], set()
         refused: dict[str, InputError] = {}
@@ -113,7 +117,7 @@ class Composer:
                 configs.append(config)
                 refused |= left_out
                 taken |= set(axes) - set(left_out)
-        for key in refused.keys() - taken:
+        for key in refused.keys() - taken if strict else ():
             raise refused[key]
         return configs
 
@@ -221,7 +225,7 @@ class Composer:
         return cast(Config, plain)
 
 
-def _check_size(blocks: Sequence[dict[str, list[str]]], single: bool) -> None:
+def _check_size(blocks: Sequence[Axes], single: bool) -> None:
     for axes in blocks:
         swept = [key for key, choices in axes.items() if len(choices) > 1]
         if single and swept:

@@ -1,7 +1,7 @@
 """What is to be run, and its identity."""
 
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -9,11 +9,13 @@ from feederbench.config import idle_keys
 from feederbench.config.loads import own_load_name
 from feederbench.config.plugins import Description
 from feederbench.config.schema import SWEEP_KEYS, Config
+from feederbench.config.study import Role
 from feederbench.errors import InputError
 from feederbench.identity import digest, spell
 from feederbench.notices import merged
 from feederbench.problem import Problem
 from feederbench.problem.reduction import Reduced, reduce_periods
+from feederbench.record import Decisions
 from feederbench.verdict import Verdict
 
 
@@ -73,6 +75,9 @@ class Run:
     method: Description
     repeat: int = 0
     study: str | None = None
+    role: Role = Role()
+    source: "Run | None" = None  # whose answer it checks, or starts from
+    plan: Decisions | None = None  # that answer, once it is known, if it is to be checked
 
     @property
     def problem_id(self) -> str:
@@ -84,8 +89,11 @@ class Run:
 
     @cached_property
     def id(self) -> str:
+        plan = self.plan and self.plan.model_dump()
+        of_block = [self.role.name, self.source and self.source.id, plan]
         # The 1 is part of every stored id, and does not rise with the format of the records.
-        return digest(1, self.problem_id, self.method_id, self.config["seed"], self.repeat)
+        parts = 1, self.problem_id, self.method_id, self.config["seed"], self.repeat
+        return digest(*parts, *filter(None, of_block))
 
     @property
     def reduced(self) -> Reduced | None:
@@ -105,9 +113,6 @@ class Run:
     @property
     def recorded_config(self) -> Config:
         return self.instance.recorded(self.config)
-
-    def with_seed(self, seed: int) -> "Run":
-        return replace(self, config=self.config | {"seed": seed})
 
 
 def _finite(value: Any) -> Any:

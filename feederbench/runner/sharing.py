@@ -13,7 +13,11 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from feederbench.config.claim import recorded_solution
+from feederbench.errors import InputError
 from feederbench.identity import digest
+from feederbench.method import Answer
+from feederbench.problem import Solution
 from feederbench.record import Record
 from feederbench.runner.attempt import Attempt
 from feederbench.runner.callbacks import Callbacks
@@ -63,13 +67,26 @@ def _carry_out(
     config, before = run.config, _workers_here(folder)
     task = run.problem_for_method, config["seed"], config["time_limit"], run.reduced
     with posted(folder, run.id) as listener:
-        attempt = process.attempt(config["method"], *task, listener)
+        attempt = (
+            _given(run) if run.role.given else process.attempt(config["method"], *task, listener)
+        )
     shared = environment(launcher, max(workers, before, _workers_here(folder)))
     try:
         return judge(run, attempt, shared)
     except Exception as error:  # an answer that breaks the check must not end the sweep
         reason = f"the AC check failed: {describe_error(error)}"
         return judge(run, Attempt(None, attempt.runtime_s, reason), shared)
+
+
+def _given(run: Run) -> Attempt:
+    problem = run.instance.problem
+    if run.plan is None:
+        return Attempt(Answer(Solution((problem.network.normally_open,))))
+    try:
+        return Attempt(Answer(recorded_solution(problem, run.plan)))
+    except InputError as error:
+        reason = f"block {run.role.name}: the plan of {run.role.source} does not fit: {error}"
+        return Attempt(reason=reason, bad_input=True)
 
 
 def _workers_here(folder: Path) -> int:

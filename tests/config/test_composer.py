@@ -7,7 +7,7 @@ from feederbench import InputError
 from feederbench.config.composer import Composer
 from feederbench.config.options import options
 from feederbench.config.overrides import as_value, parse
-from feederbench.config.study import Study, read_study, study_blocks
+from feederbench.config.study import Study, read_study, study_blocks, study_tasks
 
 
 @pytest.fixture(scope="module")
@@ -118,13 +118,13 @@ def test_a_bad_study_file_is_named(cwd, text):
 def test_every_built_in_study_plans(composer):
     from feederbench.runner.descriptions import Descriptions
     from feederbench.runner.method_process.parent import MethodProcess
-    from feederbench.runner.plan import plan_runs
+    from feederbench.runner.plan import Instances, plan_runs
 
     with MethodProcess() as process:
         counts = {}
         for name in options("study"):
-            configs = composer.resolve_product(study_blocks(composer, read_study(name), []))
-            counts[name] = len(plan_runs(configs, Descriptions(process), name))
+            tasks = study_tasks(composer, study_blocks(composer, read_study(name), []))
+            counts[name] = len(plan_runs(tasks, Instances(), Descriptions(process), name))
     assert all(counts.values())
-    assert counts["quick"] == 3 + 4 * 10
+    assert counts["quick"] == 2 * (2 + 2 * 10)
     assert counts["paper"] == 21 * (1 + 2 * 30) + 15

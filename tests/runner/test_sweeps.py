@@ -73,9 +73,10 @@ def test_one_process_serves_a_sweep_and_a_rerun_does_what_is_missing(cli, cwd):
 
 def test_identity(cwd):
     from feederbench.config.composer import Composer
+    from feederbench.config.study import Task
     from feederbench.runner.descriptions import Descriptions
     from feederbench.runner.method_process.parent import MethodProcess
-    from feederbench.runner.plan import plan_runs
+    from feederbench.runner.plan import Instances, plan_runs
 
     shutil.copy(SCRIPTED, "m.py")
     Path("day.csv").write_text("load\n1\n0.5\n")
@@ -83,7 +84,7 @@ def test_identity(cwd):
 
     def ids(*overrides):
         config = composer.resolve(["method=m.py", "profile=day.csv", *overrides])
-        run = plan_runs([config], Descriptions(process))[-1]
+        run = plan_runs([Task(config)], Instances(), Descriptions(process))[-1]
         return run.id, run.problem_id, run.method_id
 
     def changed(*overrides):
