@@ -2,7 +2,6 @@
 # changed after reading it. The files' voltage limits are never used.
 #
 #   rebase     r and x are read as p.u. on this base, in place of ohms at the file's voltage
-#   per_phase  the file holds single-phase powers and line-to-neutral voltages
 #   ratings    true where the file's ratings are real, not placeholders
 #   ties       further lines, normally open: [from bus, to bus, r in ohm, x in ohm]
 #   family     a name that papers give to several data sets, and so mix up
@@ -69,7 +68,6 @@ khodr141:
 malmer533:
   description: 533 buses, 45 ties, a real Swedish grid at 135 and 12 kV (Malmer and Thorin, 2023)
   case: case533mt_hi
-  per_phase: true
   ratings: true
 
 synthetic1000:

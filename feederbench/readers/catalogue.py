@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import cache
 from importlib import resources, util
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import yaml
 
 from feederbench.errors import InputError
+from feederbench.readers.units import tidy
 
 if TYPE_CHECKING:
     from feederbench.problem import Network, Profile
@@ -36,7 +38,6 @@ def profile_names() -> dict[str, str]:
 
 @cache
 def catalogue_network(name: str) -> Network:
-    from feederbench.readers.adjustments import adjust
     from feederbench.readers.matpower.case import read_matpower
     from feederbench.readers.reading import Reading
     from feederbench.readers.synthetic import synthetic_network
@@ -45,7 +46,25 @@ def catalogue_network(name: str) -> Network:
     if "generated" in entry:
         return synthetic_network(name, **entry["generated"])
     path = matpower_folder() / f"{entry['case']}.m"
-    return adjust(read_matpower(path, Reading(), entry.get("per_phase", False)), name, entry)
+    return _adjusted(replace(read_matpower(path, Reading()), name=name), entry)
+
+
+def _adjusted(network: Network, entry: dict[str, Any]) -> Network:
+    """benchmarks/feeders.yaml explains the keys."""
+    from feederbench.problem import Branch
+
+    buses = [replace(bus, vmin_pu=None, vmax_pu=None) for bus in network.buses]
+    lines = list(network.branches)
+    if not entry.get("ratings"):
+        lines = [replace(line, max_a=None, max_from_a=None) for line in lines]
+    if base := entry.get("rebase"):
+        ohm = base["kv"] ** 2 / base["mva"]
+        buses = [replace(bus, base_kv=float(base["kv"])) for bus in buses]
+        lines = [replace(b, r_ohm=tidy(b.r_ohm * ohm), x_ohm=tidy(b.x_ohm * ohm)) for b in lines]
+    for *ends, r_ohm, x_ohm in entry.get("ties", ()):
+        start, end = (network.bus_index[str(label)] for label in ends)
+        lines.append(Branch(len(lines) + 1, start, end, r_ohm, x_ohm, normally_open=True))
+    return replace(network, buses=tuple(buses), branches=tuple(lines))
 
 
 def catalogue_profile(name: str) -> Profile:

@@ -4,8 +4,13 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
+from feederbench.errors import InputError
 from feederbench.problem import Network
+from feederbench.readers.labels import line_positions
 from feederbench.readers.reading import Reading, as_list, as_typed, listed
+from feederbench.readers.validation import Where, validate_network
+
+_AT_BUSES = ("substations", "loads", "injections", "shunts")
 
 
 class Groups:
@@ -62,28 +67,43 @@ def spare_notice(name: object, labels: list[Any]) -> str:
     return f"{name}: {which} left out, having no supply and no load"
 
 
+def checked(network: Network, reading: Reading, where: Where) -> Network:
+    """The last step for a case or tables: ask for ties, drop spare buses, and validate."""
+    if not network.normally_open and reading.take("ties") is None:
+        _ask_for_ties(network, reading)
+    if reading.incomplete:
+        return network
+    for k, line in enumerate(network.branches):
+        if line.from_bus == line.to_bus:  # possible in a model, but in a typed table a slip
+            bus = network.buses[line.to_bus].label
+            raise InputError(f"{where('branch', k)}: line {line.label} joins bus {bus} to itself")
+    network, kept = without_spare_buses(network, reading)
+    validate_network(network, lambda kind, i: where(kind, kept[i] if kind == "bus" else i))
+    return network
+
+
 def without_spare_buses(network: Network, reading: Reading) -> tuple[Network, list[int]]:
     """Leave out the buses with nothing on them. Also gives the old position of each that stays."""
     used = {bus for branch in network.branches for bus in (branch.from_bus, branch.to_bus)}
-    for kind in (network.substations, network.loads, network.injections, network.shunts):
-        used |= {element.bus for element in kind}
-    kept = sorted(used)
+    kept = sorted(used | {at.bus for kind in _AT_BUSES for at in getattr(network, kind)})
     if len(kept) == len(network.buses):
         return network, kept
-    spare = [bus.label for i, bus in enumerate(network.buses) if i not in used]
-    reading.notify(spare_notice(network.name, spare))
     new = {old: position for position, old in enumerate(kept)}
-
-    def moved(elements: tuple[Any, ...]) -> tuple[Any, ...]:
-        return tuple(replace(element, bus=new[element.bus]) for element in elements)
-
-    branches = (
-        replace(b, from_bus=new[b.from_bus], to_bus=new[b.to_bus]) for b in network.branches
-    )
-    kinds = ("substations", "loads", "injections", "shunts")
-    elements: dict[str, Any] = {kind: moved(getattr(network, kind)) for kind in kinds}
+    spare = [bus.label for i, bus in enumerate(network.buses) if i not in new]
+    reading.notify(spare_notice(network.name, spare))
+    moved: dict[str, Any] = {
+        kind: tuple(replace(at, bus=new[at.bus]) for at in getattr(network, kind))
+        for kind in _AT_BUSES
+    }
+    lines = (replace(b, from_bus=new[b.from_bus], to_bus=new[b.to_bus]) for b in network.branches)
     buses = tuple(network.buses[i] for i in kept)
-    return replace(network, buses=buses, branches=tuple(branches), **elements), kept
+    return replace(network, buses=buses, branches=tuple(lines), **moved), kept
+
+
+def with_given_ties(network: Network, reading: Reading) -> Network:
+    """Those of `read.ties`, unless the file marks its own."""
+    labels = None if network.normally_open else reading.take("ties")
+    return with_ties(network, line_positions(network, "read.ties", labels)) if labels else network
 
 
 def with_ties(network: Network, positions: Iterable[int]) -> Network:
@@ -92,12 +112,10 @@ def with_ties(network: Network, positions: Iterable[int]) -> Network:
     return replace(network, branches=tuple(marked))
 
 
-def ask_for_ties(network: Network, reading: Reading) -> None:
+def _ask_for_ties(network: Network, reading: Reading) -> None:
     """Where a meshed network marks no ties: in the message of what it lacks, or in a notice."""
-    closers = [] if network.normally_open else loop_closers(network)
-    if not closers:
+    if not (labels := [network.branches[k].label for k in loop_closers(network)]):
         return
-    labels = [network.branches[k].label for k in closers]
     value = as_list(labels if len(labels) <= 100 else ["LINE", "LINE"])
     if reading.incomplete:
         reading.lack("its ties (the key names the last line of each loop)", "ties", value)

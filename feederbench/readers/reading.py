@@ -35,19 +35,18 @@ class Reading:
     def __init__(self, read: Mapping[str, Any] | None = None, of_profile: bool = False) -> None:
         keys = _checked(read)
         own = PROFILE_KEYS if of_profile else NETWORK_KEYS
-        self._unused = {name: keys[name] for name in own if name in keys}
-        self._keys = dict(self._unused)
+        self._keys = {name: keys[name] for name in own if name in keys}
         renamed, lists = keys.get("columns", ({}, []))
         self.renamed: dict[str, str] = renamed  # from the file's headings to our names
-        self._unused_headings = [
-            heading
-            for heading, name in renamed.items()
-            if name != SKIP and bool(_PROFILE_COLUMN.fullmatch(name)) == of_profile
-        ]
         self.column_lists: list[list[str]] = [
             names for names in lists if {"bus", "to_bus", "ends"}.isdisjoint(names) == of_profile
         ]
-        self._unused_lists = list(self.column_lists)
+        self._unused = [f"read.{name}" for name in self._keys] + [
+            f"{part!r} in read.columns"
+            for part, name in renamed.items()
+            if name != SKIP and bool(_PROFILE_COLUMN.fullmatch(name)) == of_profile
+        ]
+        self._unused += [f"{names!r} in read.columns" for names in self.column_lists]
         self._notices: list[str] = []
         self.remarks: list[str] = []  # for the line that says how the file was understood
         self._suggested: dict[str, str] = {}
@@ -55,13 +54,12 @@ class Reading:
 
     def take(self, name: str) -> Any:
         """A key's value or None, for a reader that has a use for it."""
-        self._unused.pop(name, None)
+        self._unused = [key for key in self._unused if key != f"read.{name}"]
         return self._keys.get(name)
 
     def took_columns(self, part: str | list[str]) -> None:
         """Note that a heading or a list of `read.columns` was applied."""
-        self._unused_headings = [heading for heading in self._unused_headings if heading != part]
-        self._unused_lists = [names for names in self._unused_lists if names != part]
+        self._unused = [key for key in self._unused if key != f"{part!r} in read.columns"]
 
     def notify(self, message: str) -> None:
         self._notices.append(message)
@@ -90,9 +88,7 @@ class Reading:
 
     def notices(self, name: object) -> tuple[str, ...]:
         """Once the file is read. `name` is that of the network or the profile."""
-        unused = [f"read.{key}" for key in self._unused]
-        unused += [f"{heading!r} in read.columns" for heading in self._unused_headings]
-        unused += ["read.columns"] * bool(self._unused_lists)
+        unused = self._unused
         verb = "has" if len(unused) == 1 else "have"
         idle = f"{', '.join(unused)} {verb} no effect on {name}, which gives its own or needs none"
         return tuple(dict.fromkeys([*self._notices, *[idle] * bool(unused)]))

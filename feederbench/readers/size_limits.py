@@ -20,11 +20,16 @@ def check_file_size(path: Path) -> None:
         size = path.stat().st_size
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror})") from None
-    if size > MAX_FILE_BYTES:
-        raise InputError(
-            f"{path}: the file has {size / 2**20:,.1f} MB, "
-            f"over the limit of {MAX_FILE_BYTES / 2**20:g} MB"
-        )
+    _check_size(size, MAX_FILE_BYTES, f"{path}: the file has")
+
+
+def check_unpacked_size(size: int, path: Path) -> None:
+    _check_size(size, MAX_UNPACKED_BYTES, f"{path}: the file unpacks to")
+
+
+def _check_size(size: int, limit: int, fault: str) -> None:
+    if size > limit:
+        raise InputError(f"{fault} {size / 2**20:,.1f} MB, over the limit of {limit / 2**20:g} MB")
 
 
 def check_bus_count(count: int, source: object) -> None:

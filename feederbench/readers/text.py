@@ -1,6 +1,6 @@
 """Bytes on disk to text, in the encodings that editors and spreadsheets write."""
 
-import codecs
+import json
 import re
 from pathlib import Path
 from typing import NamedTuple
@@ -9,14 +9,6 @@ from feederbench.errors import InputError
 from feederbench.readers.reading import Reading
 from feederbench.readers.size_limits import check_file_size
 
-# UTF-32's little-endian mark begins with UTF-16's, so it comes first.
-MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
 WESTERN = re.compile(r"[ -~\xa0À-ÏÑ-ÖØ-Ýß-ïñ-öø-ýŒœŠšŽž°ºª§–—‘’“”]*")
 # Other alphabets, read as Windows-1252, give runs of accented letters or words without a plain one.
 NOT_WESTERN = re.compile(r"[À-ÿ]{3}|(?<![A-Za-zÀ-ÿ])(?!à )[À-ÿ]+(?![A-Za-zÀ-ÿ])|[ÂÃ][^ -~À-ÿ]")
@@ -50,9 +42,8 @@ def read_text(path: Path) -> Text:
 
 
 def _marked_encoding(data: bytes) -> str | None:
-    for mark, encoding in MARKS:
-        if data.startswith(mark):
-            return encoding
+    if (encoding := json.detect_encoding(data)) in ("utf-8-sig", "utf-16", "utf-32"):
+        return encoding  # by its byte-order mark
     head = data[:400]
     for encoding, high_bytes in (("utf-16-le", head[1::2]), ("utf-16-be", head[::2])):
         if high_bytes.count(0) > 0.6 * len(high_bytes):

@@ -53,7 +53,8 @@ def _faults(network: Network) -> Iterator[Fault]:
         if not 0.5 <= substation.voltage_pu <= 1.5:
             fault = f"is held at {substation.voltage_pu:g} p.u.; give a voltage from 0.5 to 1.5"
             yield "bus", substation.bus, fault
-    for element in _bus_elements(network):
+    elements: list[Load | Injection | Shunt] = [*network.loads, *network.injections]
+    for element in (*elements, *network.shunts):
         if not (abs(element.p_kw) < LARGEST and abs(element.q_kvar) < LARGEST):
             power = f"{element.p_kw:g} kW and {element.q_kvar:g} kvar"
             yield "bus", element.bus, f"has a power of {power}; give finite, realistic figures"
@@ -63,11 +64,7 @@ def _faults(network: Network) -> Iterator[Fault]:
         others = f" (nor can {len(unfed) - 1} more)" if len(unfed) > 1 else ""
         fault = f"cannot be fed by any switching{others}; join it to a substation or remove it"
         yield "bus", unfed[0], fault
-    yield from _unit_faults(network, feeding)
-
-
-def _bus_elements(network: Network) -> tuple[Load | Injection | Shunt, ...]:
-    return (*network.loads, *network.injections, *network.shunts)
+    yield from _unit_faults(network)
 
 
 def _duplicates(kind: str, elements: tuple[Bus | Branch, ...]) -> Iterator[Fault]:
@@ -132,11 +129,7 @@ def _far_end(branch: Branch, bus: int) -> int:
 
 def light_load_notice(network: Network) -> str | None:
     """Whether the loads would be ordinary ones only if they were a thousand times larger."""
-    kva = [0j] * len(network.buses)
-    elements: tuple[Load | Injection, ...] = (*network.loads, *network.injections)
-    for element in elements:
-        kva[element.bus] += complex(abs(element.p_kw), abs(element.q_kvar))
-    drop_pu = max(map(abs, _drops_pu(network, _feeding_tree(network), kva)))
+    drop_pu = max(map(abs, drops_pu(network, gross=True)))
     if not any(load.p_kw or load.q_kvar for load in network.loads):
         return f"{network.name} has no load"
     if not 0 < drop_pu < NEGLIGIBLE_DROP_PU:
@@ -148,11 +141,14 @@ def light_load_notice(network: Network) -> str | None:
     )
 
 
-def _drops_pu(
-    network: Network, feeding: dict[int, Branch | None], kva: list[complex]
-) -> list[float]:
-    """Each bus's voltage drop without losses, under these demands. They are summed in place."""
-    tree = [(bus, branch) for bus, branch in feeding.items() if branch is not None]
+def drops_pu(network: Network, gross: bool = False) -> list[float]:
+    """Each bus's voltage drop without losses. `gross` counts generation as further load."""
+    kva = [0j] * len(network.buses)
+    for sign, elements in ((1, network.loads), (-1, network.injections)):
+        for at in elements:
+            p_kw, q_kvar = sign * at.p_kw, sign * at.q_kvar
+            kva[at.bus] += complex(abs(p_kw), abs(q_kvar)) if gross else complex(p_kw, q_kvar)
+    tree = [(bus, branch) for bus, branch in _feeding_tree(network).items() if branch is not None]
     for bus, branch in reversed(tree):
         kva[_far_end(branch, bus)] += kva[bus]
     drop_pu = [0.0] * len(network.buses)
@@ -163,14 +159,9 @@ def _drops_pu(
     return drop_pu
 
 
-def _unit_faults(network: Network, feeding: dict[int, Branch | None]) -> Iterator[Fault]:
+def _unit_faults(network: Network) -> Iterator[Fault]:
     """Loads that no power flow could serve."""
-    kva = [0j] * len(network.buses)
-    for load in network.loads:
-        kva[load.bus] += complex(load.p_kw, load.q_kvar)
-    for injection in network.injections:
-        kva[injection.bus] -= complex(injection.p_kw, injection.q_kvar)
-    drop_pu = _drops_pu(network, feeding, kva)
+    drop_pu = drops_pu(network)
     worst = max(range(len(drop_pu)), key=lambda bus: abs(drop_pu[bus]))
     if abs(drop_pu[worst]) > IMPOSSIBLE_DROP_PU:
         total_mw = math.fsum(load.p_kw for load in network.loads) / 1000

@@ -4,8 +4,7 @@ import math
 from pathlib import Path
 
 from feederbench.problem import Branch, Bus, Injection, Load, Network, Shunt, Substation
-from feederbench.readers.connections import ask_for_ties, with_ties, without_spare_buses
-from feederbench.readers.labels import line_positions
+from feederbench.readers.connections import checked, with_given_ties
 from feederbench.readers.matpower.rows import (
     PQ,
     REFERENCE,
@@ -17,19 +16,16 @@ from feederbench.readers.matpower.rows import (
 from feederbench.readers.matpower.script import read_fields
 from feederbench.readers.reading import Reading
 from feederbench.readers.units import tidy
-from feederbench.readers.validation import BASE_KV_RANGE, validate_network
+from feederbench.readers.validation import BASE_KV_RANGE
 
 
-def read_matpower(path: Path, reading: Reading, per_phase: bool | None = None) -> Network:
-    """Buses keep their numbers, and lines are numbered by their rows.
-
-    `per_phase` says that the file holds single-phase powers and line-to-neutral voltages.
-    """
+def read_matpower(path: Path, reading: Reading) -> Network:
+    """Buses keep their numbers, and lines are numbered by their rows."""
     fields = read_fields(path)
     check_other_fields(path, fields, reading)
     base_mva = read_base_mva(path, fields, reading)
     rows = case_rows(path, fields, reading)
-    if per_phase is None and (per_phase := _line_to_neutral(rows["bus"])):
+    if per_phase := _line_to_neutral(rows["bus"]):
         reading.notify(
             f"{path}: base voltages are line-to-neutral, so powers are per phase, and tripled"
         )
@@ -55,14 +51,7 @@ def read_matpower(path: Path, reading: Reading, per_phase: bool | None = None) -
         ),
         shunts=tuple(shunt for shunt in shunts if shunt.p_kw or shunt.q_kvar),
     )
-    if not network.normally_open:
-        if (ties := reading.take("ties")) is None:
-            ask_for_ties(network, reading)
-        else:
-            network = with_ties(network, line_positions(network, "read.ties", ties))
-    network, kept = without_spare_buses(network, reading)
-    rows["bus"] = [rows["bus"][i] for i in kept]
-    validate_network(network, lambda kind, i: rows[kind][i].place)
+    network = checked(with_given_ties(network, reading), reading, lambda of, i: rows[of][i].place)
     reading.remarks.append(f"in MATPOWER's units: MW, and p.u. on {base_mva:g} MVA")
     # The file's voltage limits count, so say when they leave no room.
     for held in [b for b in buses if b.vmin_pu and b.vmin_pu == b.vmax_pu][:1]:
@@ -109,8 +98,6 @@ def _branch(
 ) -> Branch:
     cell = row.cell
     start, end = index[cell["F_BUS"]], index[cell["T_BUS"]]
-    if start == end:
-        raise row.error(f"line {row.number} joins bus {buses[end].label} to itself")
     # Validation refuses a base voltage outside the range; until then it must not break the sums.
     low, high = BASE_KV_RANGE
     from_kv, to_kv = (min(max(buses[i].base_kv, low), high) for i in (start, end))

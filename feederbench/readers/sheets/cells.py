@@ -23,6 +23,7 @@ WITH_MARK = {
 WHOLE = re.compile(r"\d{1,15}[.,]0+|\d([.,]\d{1,15})?E\+\d\d")
 FORMULA_START = ("=", "+", "-", "@")
 DASHES = {"-", "--", "---", "–", "—", "−", "_"}  # as papers print an empty cell
+BLANKS = {"", *DASHES}
 # Spreadsheets write their booleans in the language of the installation.
 YES = {"yes", "y", "true", "t", "x", "ja", "oui", "si", "sí", "sim"}
 YES |= {"wahr", "vrai", "verdadero", "verdadeiro", "vero", "waar", "sant"}

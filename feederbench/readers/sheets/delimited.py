@@ -4,14 +4,14 @@ import csv
 import io
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
 from feederbench.errors import InputError
 from feederbench.readers import size_limits
 from feederbench.readers.sheets.cells import Cell, is_plain_number
-from feederbench.readers.sheets.rows import HEAD_ROWS, Row, Sheet, take, trim
+from feederbench.readers.sheets.rows import HEAD_ROWS, Row, Sheet, trim
 from feederbench.readers.text import read_text
 
 # A lone column has no separator to find, and a semicolon leaves its decimal commas whole. Two
@@ -33,14 +33,10 @@ def text_head(path: Path, rate: Rating) -> Sheet:
 
     def head(separator: str) -> Sheet:
         rows = _rows(content[:200_000], separator, path, strict=False)
-        return Sheet(path, path.stem, list(islice(rows, HEAD_ROWS)), separator, code_page)
+        all_rows = partial(_rows, content, separator, path, strict=True)
+        return Sheet(path, path.stem, list(islice(rows, HEAD_ROWS)), separator, code_page, all_rows)
 
     return max(map(head, SEPARATORS), key=rate)
-
-
-def whole_text(head: Sheet, max_rows: int) -> Sheet:
-    rows = _rows(read_text(head.path).content, head.separator or "", head.path, strict=True)
-    return replace(head, rows=take(rows, max_rows, head.place))
 
 
 def _rows(content: str, separator: str, path: Path, strict: bool) -> Iterator[Row]:

@@ -1,11 +1,11 @@
-"""Any file of tables as sheets: first their heads, to choose by, and then those wanted whole."""
+"""Any file of tables as sheets: only their first rows, until one is wanted whole."""
 
 from pathlib import Path
 
 from feederbench.errors import InputError
-from feederbench.readers.sheets.delimited import Rating, text_head, whole_text
-from feederbench.readers.sheets.rows import HEAD_ROWS, Sheet
-from feederbench.readers.sheets.workbook import whole_worksheet, worksheet_heads
+from feederbench.readers.sheets.delimited import Rating, text_head
+from feederbench.readers.sheets.rows import Sheet
+from feederbench.readers.sheets.workbook import worksheet_heads
 
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".prn")
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
@@ -21,6 +21,4 @@ def heads(path: Path, rate: Rating) -> list[Sheet]:
 
 
 def whole(head: Sheet, max_rows: int) -> Sheet:
-    if head.separator:
-        return whole_text(head, max_rows)
-    return head if len(head.rows) < HEAD_ROWS else whole_worksheet(head, max_rows)
+    return head.whole(max_rows)

@@ -40,6 +40,9 @@ _SPELLINGS = {
     "min": "mins minute minutes",
 }
 UNITS = {word: unit for unit, others in _SPELLINGS.items() for word in (unit, *others.split())}
+# What a value is multiplied by to be in kW, kvar, kVA, kWh, kV, A, Ω or µS.
+FACTORS = dict.fromkeys(("mw", "mvar", "mva", "mwh", "ka"), 1e3) | {"siemens": 1e6}
+FACTORS |= dict.fromkeys(("w", "var", "va", "wh", "v", "mohm"), 1e-3)
 METRES = {"km": 1000.0, "m": 1.0, "ft": 0.3048, "kft": 304.8, "mi": 1609.344}
 # Units that are also words or symbols, and so count only at the end of a longer heading.
 _LAST_ONLY = {"w", "v", "a", "m", "h", "va", "us", "mi", "min", "hour", "hours", "meter", "в", "а"}
@@ -57,6 +60,7 @@ def words(heading: object) -> list[str]:
     return re.findall(r"[^\W_]+", text)
 
 
+@lru_cache(maxsize=4096, typed=True)
 def key(heading: object) -> str:
     return "".join(words(heading))
 
@@ -100,6 +104,11 @@ def split_unit(parts: list[str]) -> tuple[list[str], str] | None:
     if len(units) > 1 or len(lengths) > 1:
         return None
     return rest, "/".join([*units, *lengths])
+
+
+def stem_and_unit(heading: str) -> tuple[list[str], str]:
+    parts = plain_words(heading[:100])
+    return split_unit(parts) or (parts, "")
 
 
 @lru_cache(maxsize=1024)

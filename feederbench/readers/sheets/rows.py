@@ -1,14 +1,14 @@
 """A sheet of a workbook, or a text file, as rows of trimmed cells."""
 
 import unicodedata
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
 from feederbench.errors import InputError
-from feederbench.readers import size_limits
 from feederbench.readers.sheets.cells import Cell
+from feederbench.readers.size_limits import MAX_COLUMNS
 
 HEAD_ROWS = 50  # the first header must be among this many rows that are not empty
 INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
@@ -26,13 +26,14 @@ class Row(NamedTuple):
         return [cell for cell in self.cells if cell != ""]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Sheet:
     path: Path
     title: str  # of the worksheet, or the file's stem
     rows: list[Row]  # without the empty ones
     separator: str | None = None  # None in a workbook
     code_page: bool = False
+    all_rows: Callable[[], Iterable[Row]] | None = None  # where `rows` are only the first
 
     @property
     def place(self) -> str:
@@ -47,19 +48,18 @@ class Sheet:
         """Whether spaces part the cells, so that an empty one leaves no trace."""
         return self.separator in (" ", "  ")
 
+    def whole(self, max_rows: int) -> "Sheet":
+        rows: list[Row] = []
+        for row in self.all_rows() if self.all_rows else self.rows:
+            if len(row.cells) > MAX_COLUMNS:
+                raise InputError(f"{self.place}: over the limit of {MAX_COLUMNS:,} columns")
+            if len(rows) > max_rows + HEAD_ROWS:
+                raise InputError(f"{self.place}: over the limit of {max_rows:,} rows")
+            rows.append(row)
+        return replace(self, rows=rows, all_rows=None)
+
 
 def trim(text: str) -> str:
     if not text.isascii():
         text = unicodedata.normalize("NFC", text.translate(INVISIBLE))
     return " ".join(text.split())
-
-
-def take(rows: Iterable[Row], max_rows: int, place: str) -> list[Row]:
-    taken: list[Row] = []
-    for row in rows:
-        if len(row.cells) > size_limits.MAX_COLUMNS:
-            raise InputError(f"{place}: over the limit of {size_limits.MAX_COLUMNS:,} columns")
-        if len(taken) > max_rows + HEAD_ROWS:
-            raise InputError(f"{place}: over the limit of {max_rows:,} rows")
-        taken.append(row)
-    return taken

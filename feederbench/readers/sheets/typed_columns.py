@@ -10,6 +10,7 @@ from feederbench.errors import InputError
 from feederbench.problem import Label
 from feederbench.readers.reading import Reading
 from feederbench.readers.sheets.cells import (
+    BLANKS,
     DASHES,
     WHOLE,
     Cell,
@@ -71,6 +72,12 @@ class Table:
     def __len__(self) -> int:
         return len(self.rows)
 
+    def __contains__(self, column: str) -> bool:
+        return column in self.columns
+
+    def unit(self, column: str) -> str:
+        return self.columns[column].unit if column in self else ""
+
     def where(self, i: int, column: str | None = None) -> str:
         place = f"{self.place}, row {self.rows[i].number}"
         heading = self.columns[column].heading if column in self.columns else column
@@ -103,7 +110,7 @@ class Table:
 
     def numbers(self, column: str, dash: float | None = None) -> list[float | None]:
         """In the column's own unit, but percentages as shares. `dash` is what a dash stands for."""
-        unit = self.columns[column].unit if column in self.columns else ""
+        unit = self.unit(column)
         marks = self.marks or decimal_marks(self.cells(column), None)
 
         def parse(cell: Cell) -> float | None:
@@ -153,7 +160,7 @@ class Table:
         if len(self) < 2 or not any(TOTAL.fullmatch(str(cell)) for cell in self.rows[-1].cells):
             return
         for name in set(self.columns) - set(self._text):
-            cells = [0.0 if cell == "" or cell in DASHES else cell for cell in self.cells(name)]
+            cells = [0.0 if cell in BLANKS else cell for cell in self.cells(name)]
             try:
                 *parts, total = (to_number(c, self.marks, self.columns[name].unit) for c in cells)
             except ValueError:

@@ -4,8 +4,8 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from dataclasses import replace
+from contextlib import contextmanager
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -13,33 +13,40 @@ from typing import Any
 from feederbench.errors import InputError
 from feederbench.readers import size_limits
 from feederbench.readers.sheets.cells import Cell
-from feederbench.readers.sheets.rows import HEAD_ROWS, Row, Sheet, take, trim
+from feederbench.readers.sheets.rows import HEAD_ROWS, Row, Sheet, trim
 
 
 def sheet_titles(path: Path) -> list[str]:
-    with _opened(path, cached=True) as book:
-        return list(book.sheetnames)
+    with _opened(path) as (values, _):
+        return list(values.sheetnames)
 
 
 def worksheet_heads(path: Path) -> list[Sheet]:
-    with _opened(path, cached=True) as values, _opened(path, cached=False) as formulas:
+    def all_rows(title: str) -> Iterator[Row]:
+        with _opened(path) as (values, formulas):
+            yield from _worksheet_rows(values[title], formulas[title])
+
+    with _opened(path) as (values, formulas):
         rows = {s.title: _worksheet_rows(s, formulas[s.title]) for s in values.worksheets}
-        return [Sheet(path, title, list(islice(rows[title], HEAD_ROWS))) for title in rows]
-
-
-def whole_worksheet(head: Sheet, max_rows: int) -> Sheet:
-    with _opened(head.path, cached=True) as values, _opened(head.path, cached=False) as formulas:
-        rows = _worksheet_rows(values[head.title], formulas[head.title])
-        return replace(head, rows=take(rows, max_rows, head.place))
+        return [
+            Sheet(path, title, list(islice(head, HEAD_ROWS)), all_rows=partial(all_rows, title))
+            for title, head in rows.items()
+        ]
 
 
 @contextmanager
-def _opened(path: Path, cached: bool) -> Iterator[Any]:
+def _opened(path: Path) -> Iterator[list[Any]]:
+    """The workbook with its saved results, and again with its formulas."""
+    from openpyxl import load_workbook
+
     size_limits.check_file_size(path)
     try:
-        with ExitStack() as stack, warnings.catch_warnings():
+        with path.open("rb") as file, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which we do not read
-            yield _open_workbook(path, stack, cached)
+            size = sum(member.file_size for member in zipfile.ZipFile(file).infolist())
+            size_limits.check_unpacked_size(size, path)
+            options = {"read_only": True, "keep_links": False}
+            yield [load_workbook(file, data_only=saved, **options) for saved in (True, False)]
     except InputError:
         raise
     except Exception as error:  # openpyxl lets through whatever a damaged file provokes
@@ -47,20 +54,6 @@ def _opened(path: Path, cached: bool) -> Iterator[Any]:
             f"{path}: not a readable workbook ({type(error).__name__}); it may be damaged or "
             "have a password, so save it again as .xlsx"
         ) from None
-
-
-def _open_workbook(path: Path, stack: ExitStack, cached: bool) -> Any:
-    import openpyxl
-
-    file = stack.enter_context(path.open("rb"))
-    with zipfile.ZipFile(file) as archive:
-        size = sum(member.file_size for member in archive.infolist())
-    if size > size_limits.MAX_UNPACKED_BYTES:
-        raise InputError(
-            f"{path}: the workbook unpacks to {size / 2**20:,.1f} MB, "
-            f"over the limit of {size_limits.MAX_UNPACKED_BYTES / 2**20:g} MB"
-        )
-    return openpyxl.load_workbook(file, read_only=True, data_only=cached, keep_links=False)
 
 
 def _worksheet_rows(values: Any, formulas: Any) -> Iterator[Row]:

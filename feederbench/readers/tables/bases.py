@@ -1,21 +1,18 @@
 """Base values, wherever the tables give them, and quantities converted to our units."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
+from itertools import repeat
 
 from feederbench.readers.reading import Reading
-from feederbench.readers.sheets.headings import METRES, unit_of
+from feederbench.readers.sheets.headings import FACTORS, METRES, unit_of
 from feederbench.readers.sheets.rows import HEAD_ROWS, Sheet
-from feederbench.readers.sheets.typed_columns import Table
-from feederbench.readers.tables.blocks import title_concepts
+from feederbench.readers.sheets.vocabulary import title_concepts
 from feederbench.readers.tables.meanings import meaning
 from feederbench.readers.tables.naming import Part
 from feederbench.readers.units import tidy
 
-# What a value is multiplied by to be in kW, kvar, kVA, kV, A, Ω or µS.
-FACTORS = {"mw": 1e3, "mvar": 1e3, "mva": 1e3, "w": 1e-3, "var": 1e-3, "va": 1e-3, "v": 1e-3}
-FACTORS |= {"ka": 1e3, "mohm": 1e-3, "siemens": 1e6}
 _FIGURE = re.compile(
     r"(?P<label>[^\d,;|]*?)[\s,;|:=]*(?<![\d/.-])(?P<number>\d+(?:[.,]\d+)?)(?![\d/]|[.,]\d)"
     r"[\s,;|]*(?P<unit>[km]?va?\b)?",
@@ -37,9 +34,9 @@ class Bases:
     def value(self, name: str) -> float:
         """base_kv, base_mva or power_factor. One that is lacking is noted, and taken as 1."""
         reading = self._reading
-        for table in (part.table for part in self._parts if name in part):
+        for part in (part for part in self._parts if name in part):
             scale = 1e-3 if name == "base_mva" else 1
-            if len(values := {v for v in scaled(table, name) if v and v > 0}) == 1:
+            if len(values := {v for v in scaled(part, name) if v and v > 0}) == 1:
                 return values.pop() * scale
         stated = {value for found, value, sure in self._figures if found == name and sure}
         if given := reading.take(name):
@@ -61,50 +58,47 @@ class Bases:
         """Each base value in a title or a footnote, and whether it is plainly called one."""
         figures: list[tuple[str, float, bool]] = []
         for sheet in self._sheets:
-            data = {r.number for p in self._parts if p.table.sheet is sheet for r in p.table.rows}
+            data = {r.number for p in self._parts if p.sheet is sheet for r in p.rows}
             for row in (*sheet.rows[:HEAD_ROWS], *sheet.rows[HEAD_ROWS:][-HEAD_ROWS:]):
                 if row.number not in data or not sheet.separator:
                     joint = "," if sheet.separator == "," else " " if sheet.spaced else ";"
                     figures += _figures_in(joint.join(map(str, row.filled))[:500], joint == ",")
         return figures
 
-    def power(self, table: Table, name: str) -> list[float | None]:
+    def power(self, part: Part, name: str) -> list[float | None]:
         """In kW, kvar or kVA."""
-        if name in table.columns and table.columns[name].unit == "pu":
-            return _times(table.numbers(name, 0.0), [1000 * self.value("base_mva")] * len(table))
-        return scaled(table, name, 0.0)
+        if part.unit(name) == "pu":
+            return _times(part.numbers(name, 0.0), repeat(1000 * self.value("base_mva")))
+        return scaled(part, name, 0.0)
 
     def of_lines(
-        self, table: Table, name: str, values: list[float | None], base_kv: Sequence[float]
+        self, part: Part, name: str, values: list[float | None], base_kv: Sequence[float]
     ) -> list[float | None]:
         """Impedances in Ω or admittances in µS, of the whole line."""
-        if name not in table.columns:
-            return values
-        unit, _, per = table.columns[name].unit.partition("/")
-        factors = [FACTORS.get(unit, 1.0)] * len(table)
+        unit, _, per = part.unit(name).partition("/")
+        factors = [FACTORS.get(unit, 1.0)] * len(part)
         if unit in ("pu", "percent"):
             base_mva = self.value("base_mva")
             ohms = [kv**2 / base_mva if 1e-6 < kv < 1e6 else 1.0 for kv in base_kv]
             factors = ohms if name.endswith("ohm") else [1e6 / ohm for ohm in ohms]
         if per:
-            if "length_km" not in table.columns:
+            if "length_km" not in part:
                 fault = f"a value per {per} needs a column of lengths, such as length_km"
-                raise table.error(0, name, fault)
-            share = METRES[table.columns["length_km"].unit] / METRES[per]
-            lengths = table.filled("length_km", table.numbers("length_km"))
+                raise part.error(0, name, fault)
+            share = METRES[part.unit("length_km")] / METRES[per]
+            lengths = part.filled("length_km", part.numbers("length_km"))
             for i in (i for i, length in enumerate(lengths) if length < 0):
-                raise table.error(i, "length_km", "a length cannot be negative")
+                raise part.error(i, "length_km", "a length cannot be negative")
             factors = [f * length * share for f, length in zip(factors, lengths, strict=True)]
         return _times(values, factors)
 
 
-def scaled(table: Table, name: str, dash: float | None = None) -> list[float | None]:
-    unit = table.columns[name].unit if name in table.columns else ""
-    return _times(table.numbers(name, dash), [FACTORS.get(unit, 1.0)] * len(table))
+def scaled(part: Part, name: str, dash: float | None = None) -> list[float | None]:
+    return _times(part.numbers(name, dash), repeat(FACTORS.get(part.unit(name), 1.0)))
 
 
-def _times(values: list[float | None], factors: list[float]) -> list[float | None]:
-    pairs = zip(values, factors, strict=True)
+def _times(values: list[float | None], factors: Iterable[float]) -> list[float | None]:
+    pairs = zip(values, factors, strict=False)
     return [v if v is None or factor == 1 else tidy(v * factor) for v, factor in pairs]
 
 

@@ -8,9 +8,9 @@ from feederbench.readers.sheets.cells import Cell, is_plain_number, looks_numeri
 from feederbench.readers.sheets.headings import plain_words
 from feederbench.readers.sheets.rows import HEAD_ROWS, Row, Sheet
 from feederbench.readers.sheets.typed_columns import is_comment, is_units_row
-from feederbench.readers.tables.headers import Header, HeaderFinder, named, side_by_side
+from feederbench.readers.sheets.vocabulary import title_concepts
+from feederbench.readers.tables.headers import Header, headers_at, named, side_by_side
 from feederbench.readers.tables.meanings import Heading
-from feederbench.readers.tables.vocabulary import known_concepts, taken_apart
 
 _JOINING = {"and", "with", "including", "incl", "without", "except", "no", "not", "und", "mit"}
 _JOINING |= {"et", "avec", "y", "con", "e", "com", "sectionalizing", "sectionalising"}
@@ -29,8 +29,8 @@ class Block:
     footnotes: list[str] = field(default_factory=list)
 
     @property
-    def kind(self) -> str:
-        return self.header.kind
+    def place(self) -> str:
+        return f"{self.sheet.place}, row {self.number}" if self.number else self.sheet.place
 
     @property
     def last_position(self) -> int:
@@ -42,10 +42,6 @@ class Block:
             return row
         blank: list[Cell] = [""] * start
         return Row(row.number, blank + row.cells[start:stop])
-
-
-def title_concepts(title: str) -> set[str]:
-    return known_concepts(taken_apart(plain_words(title[:200])))
 
 
 def announces_ties(title: str) -> bool:
@@ -64,7 +60,7 @@ def is_data(row: Row) -> bool:
 
 def find_blocks(sheet: Sheet, reading: Reading, lists: list[list[str]]) -> list[Block]:
     """`lists` name the columns by position. One of the sheet's width replaces any header."""
-    blocks = _by_position(sheet, lists) or _by_headers(sheet, HeaderFinder(reading))
+    blocks = _by_position(sheet, lists) or _by_headers(sheet, reading)
     for block in blocks:
         _set_texts_apart(block)
     return [block for block in blocks if block.rows]
@@ -88,21 +84,17 @@ def _by_position(sheet: Sheet, lists: list[list[str]]) -> list[Block]:
     if [str(cell) for cell in sheet.rows[first].filled] == list(map(str, range(len(names)))):
         first += 1  # pandas numbers the columns that have no name
     titles = [text_of(row) for row in sheet.rows[:first][-2:]]
-    blocks = [
-        Block(sheet, header, 0, titles) for header in side_by_side(headings, Row(0, []), depth=0)
-    ]
-    for block in blocks:
-        block.rows = [part for row in sheet.rows[first:] if (part := block.part_of(row)).filled]
-    return blocks
+    headers = side_by_side(headings, Row(0, []), depth=0)
+    return [Block(sheet, header, 0, titles, sheet.rows[first:]) for header in headers]
 
 
-def _by_headers(sheet: Sheet, finder: HeaderFinder) -> list[Block]:
+def _by_headers(sheet: Sheet, reading: Reading) -> list[Block]:
     blocks: list[Block] = []
     growing: list[tuple[Block, int]] = []  # each with its first row's position
     for i, row in enumerate(sheet.rows):
         if not blocks and i >= HEAD_ROWS:
             break
-        for header in finder.at(sheet.rows, i):
+        for header in headers_at(sheet.rows, i, reading):
             new = Block(sheet, header, row.number, [])
             below = [(old, first) for old, first in growing if _overlap(old, new)]
             meanings = [h.meaning for h in header.headings if h.meaning]
@@ -122,8 +114,6 @@ def _by_headers(sheet: Sheet, finder: HeaderFinder) -> list[Block]:
         for block, first in growing:
             if i >= first:
                 block.rows.append(row)
-    for block in blocks:
-        block.rows = [part for row in block.rows if (part := block.part_of(row)).filled]
     return blocks
 
 
@@ -163,13 +153,13 @@ def _is_text(row: Row, spaced: bool) -> bool:
 
 def _set_texts_apart(block: Block) -> None:
     """Rows of text mark the ties, part the feeders, or are footnotes."""
-    rows, block.rows = block.rows, []
+    rows, block.rows = [part for part in map(block.part_of, block.rows) if part.filled], []
     texts: list[tuple[int, str]] = []
     in_ties = False
     for row in rows:
         few = len(row.filled) == 1 or not any(map(is_plain_number, row.cells))
         text = text_of(row) if few else ""
-        is_marker = few and block.kind == "lines" and len(text) < 80 and announces_ties(text)
+        is_marker = few and block.header.kind == "lines" and len(text) < 80 and announces_ties(text)
         # One word alone is more likely a label that has lost its row.
         is_note = few and _is_text(row, block.sheet.spaced) and len(plain_words(text[:200])) > 1
         if is_marker and (is_note or len(row.filled) == 1):

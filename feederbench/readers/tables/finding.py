@@ -8,11 +8,12 @@ from feederbench.errors import InputError
 from feederbench.readers import size_limits
 from feederbench.readers.reading import SKIP, Reading, listed
 from feederbench.readers.sheets.cells import is_plain_number
-from feederbench.readers.sheets.files import TEXT_SUFFIXES, WORKBOOK_SUFFIXES, heads, whole
+from feederbench.readers.sheets.files import TEXT_SUFFIXES, WORKBOOK_SUFFIXES, heads
 from feederbench.readers.sheets.headings import plain_words, split_unit
 from feederbench.readers.sheets.rows import Sheet
-from feederbench.readers.tables.blocks import Block, find_blocks, is_data, title_concepts, width
-from feederbench.readers.tables.headers import HeaderFinder, named, score
+from feederbench.readers.sheets.vocabulary import title_concepts
+from feederbench.readers.tables.blocks import Block, find_blocks, is_data, width
+from feederbench.readers.tables.headers import headings_in, named, score
 from feederbench.readers.tables.meanings import UNITS_OF, Heading, Meaning, name_with_unit
 from feederbench.readers.text import quote
 
@@ -23,6 +24,9 @@ _USUAL = {
     "lines": {4: _LINES[1:5], 5: _LINES[:5], 6: _LINES[1:], 7: _LINES},
     "buses": {2: ["bus", "s_kva"], 3: ["bus", "p_kw", "q_kvar"]},
 }
+
+
+Peeked = dict[Sheet, list[Block]]  # the first rows of each sheet, and the tables in those
 
 
 class Found(NamedTuple):
@@ -43,22 +47,21 @@ def own_files(folder: Path) -> list[Path]:
 
 
 def find_tables(path: Path, reading: Reading) -> Found:
-    sheets, unread = _folder_heads(path, reading) if path.is_dir() else (_heads(path, reading), [])
     lists = reading.column_lists
     if len({len(names) for names in lists}) < len(lists):
         raise InputError("read.columns: two lists are of one length; give one table a header")
-    peeked = [(sheet, find_blocks(sheet, reading, lists)) for sheet in sheets]
-    if not path.is_dir() and sheets[0].separator and _is_half(peeked[0][1]):
-        peeked += _other_half(path, peeked[0][1], reading)
+    peeked, unread = _peek_folder(path, reading) if path.is_dir() else (_peek(path, reading), [])
+    if path.suffix.lower() in TEXT_SUFFIXES and not path.is_dir():
+        peeked |= _other_half(path, next(iter(peeked.values())), reading)
     own = _own_sheets(peeked)
-    chosen = own or [sheet for sheet, blocks in peeked if blocks]
-    read = [whole(sheet, size_limits.MAX_BRANCHES + size_limits.MAX_BUSES) for sheet in chosen]
-    blocks = [block for sheet in read for block in find_blocks(sheet, reading, lists)]
+    most_rows = size_limits.MAX_BRANCHES + size_limits.MAX_BUSES
+    read = {head: head.whole(most_rows) for head in own or filter(peeked.get, peeked)}
+    blocks = [block for sheet in read.values() for block in find_blocks(sheet, reading, lists)]
     if _is_whole(sure := [block for block in blocks if not _is_doubtful(block)]):
         blocks = sure
-        chosen = [s for s, all_rows in zip(chosen, read, strict=True) if _holds(all_rows, sure)]
+    chosen = [head for head in read if any(block.sheet is read[head] for block in blocks)]
     # Beside our own two tables, only what looks like part of a feeder is worth a word.
-    rest = [s for s, found in peeked if s not in chosen and (found if own else _has_data(s))]
+    rest = [s for s in peeked if s not in chosen and (peeked[s] if own else _has_data(s))]
     if not rest and not _has_lines(blocks):  # numbered rows with loads may be lines, not buses
         wide = [b for b in blocks if sum(not h.meaning for h in b.header.headings) > 2]
         blocks, rest = [b for b in blocks if b not in wide], [b.sheet for b in wide]
@@ -73,8 +76,8 @@ def find_tables(path: Path, reading: Reading) -> Found:
     for block in blocks:
         if not block.number:
             reading.took_columns(next((n for n in lists if len(n) == width(block.sheet)), []))
-    notes = [s for s, _ in peeked if s not in chosen and s not in rest and not s.separator]
-    return Found(blocks, [*read, *notes])
+    notes = [s for s in peeked if s not in read and s not in rest and not s.separator]
+    return Found(blocks, [*read.values(), *notes])
 
 
 def _files(folder: Path) -> list[Path]:
@@ -86,10 +89,9 @@ def _files(folder: Path) -> list[Path]:
     return [f for f in files if f.suffix.lower() in suffixes and not f.name.startswith((".", "~$"))]
 
 
-def _heads(path: Path, reading: Reading) -> list[Sheet]:
+def _peek(path: Path, reading: Reading) -> Peeked:
     def rate(sheet: Sheet) -> tuple[int, ...]:
-        blocks = find_blocks(sheet, reading, reading.column_lists)
-        known = score([block.header for block in blocks])
+        known = score([block.header for block in find_blocks(sheet, reading, reading.column_lists)])
         numbers = sum(is_plain_number(cell) for row in sheet.rows for cell in row.cells)
         # Spaces would find a header in many a title.
         return 0 if sheet.spaced else known, numbers, known
@@ -97,51 +99,48 @@ def _heads(path: Path, reading: Reading) -> list[Sheet]:
     sheets = heads(path, rate)
     if not any(sheet.rows for sheet in sheets):
         raise InputError(f"{path}: the table is empty")
-    return sheets
+    return {sheet: find_blocks(sheet, reading, reading.column_lists) for sheet in sheets}
 
 
-def _folder_heads(folder: Path, reading: Reading) -> tuple[list[Sheet], list[InputError]]:
+def _peek_all(files: list[Path], reading: Reading) -> tuple[Peeked, list[InputError]]:
+    """Also gives the fault of each file that cannot be read."""
+    peeked: Peeked = {}
+    unread = []
+    for file in files if len(files) <= MAX_FILES else ():
+        try:
+            peeked |= _peek(file, reading)
+        except InputError as error:
+            unread.append(error)
+    return peeked, unread
+
+
+def _peek_folder(folder: Path, reading: Reading) -> tuple[Peeked, list[InputError]]:
     own, files = own_files(folder), _files(folder)
     if not own and not 0 < len(files) <= MAX_FILES:
         raise InputError(
             f"{folder}: no buses.csv and lines.csv, and {len(files)} other tables; give the "
             "feeder's tables a folder of their own, as .csv, .txt or .xlsx"
         )
-    sheets = [sheet for file in own for sheet in _heads(file, reading)]
-    others = [file for file in files if file not in own] if len(files) <= MAX_FILES else []
-    unread = []
-    for file in others:
-        try:
-            sheets += _heads(file, reading)
-        except InputError as error:
-            unread.append(error)
-    return sheets, [] if own else unread
+    peeked = {sheet: found for file in own for sheet, found in _peek(file, reading).items()}
+    others, unread = _peek_all([file for file in files if file not in own], reading)
+    return peeked | others, [] if own else unread
 
 
-def _names(blocks: list[Block]) -> set[str]:
-    return {h.meaning.name for block in blocks for h in block.header.headings if h.meaning}
+def _powers(blocks: list[Block]) -> list[Heading]:
+    return [h for block in blocks for h in block.header.headings if h.name in ("p_kw", "s_kva")]
 
 
 def _has_lines(blocks: list[Block]) -> bool:
-    return any(block.kind == "lines" for block in blocks)
+    return any(block.header.kind == "lines" for block in blocks)
 
 
 def _is_whole(blocks: list[Block]) -> bool:
-    return _has_lines(blocks) and bool({"p_kw", "s_kva"} & _names(blocks))
+    return _has_lines(blocks) and bool(_powers(blocks))
 
 
 def _is_doubtful(block: Block) -> bool:
     """A table in kW under unknown words is not the loads, where another plainly is."""
-    powers = [h for h in block.header.headings if h.meaning and h.meaning.name in ("p_kw", "s_kva")]
-    return block.kind == "buses" and bool(powers) and all(h.inferred for h in powers)
-
-
-def _holds(sheet: Sheet, blocks: list[Block]) -> bool:
-    return any(block.sheet is sheet for block in blocks)
-
-
-def _is_half(blocks: list[Block]) -> bool:
-    return bool(blocks) and not _is_whole(blocks)
+    return block.header.kind == "buses" and {h.inferred for h in _powers([block])} == {True}
 
 
 def _has_data(sheet: Sheet) -> bool:
@@ -149,45 +148,35 @@ def _has_data(sheet: Sheet) -> bool:
     return sum(is_data(row) and sum(map(is_plain_number, row.cells)) > 1 for row in sheet.rows) > 1
 
 
-def _other_half(
-    path: Path, blocks: list[Block], reading: Reading
-) -> list[tuple[Sheet, list[Block]]]:
+def _other_half(path: Path, blocks: list[Block], reading: Reading) -> Peeked:
     """One file of a folder stands for it, if the others are plainly the rest of the same feeder."""
-    files = [file for file in _files(path.parent) if file.name != path.name]
-    peeked = []
-    for file in files if len(files) < MAX_FILES else ():
-        try:
-            sheets = _heads(file, reading) if file.suffix.lower() in TEXT_SUFFIXES else []
-        except InputError:
-            continue
-        peeked += [(sheet, find_blocks(sheet, reading, reading.column_lists)) for sheet in sheets]
-    peeked = [(sheet, found) for sheet, found in peeked if found and not _is_whole(found)]
-    if len(peeked) > 1:
-        raise InputError(
-            f"{path} holds only part of a feeder; put its tables in a folder of their own, and "
-            "give that folder"
-        )
-    for sheet, found in peeked:
+    if not blocks or _is_whole(blocks):
+        return {}
+    files = [f for f in _files(path.parent) if f != path and f.suffix.lower() in TEXT_SUFFIXES]
+    peeked, _ = _peek_all(files, reading)
+    halves = {sheet: found for sheet, found in peeked.items() if found and not _is_whole(found)}
+    if len(halves) > 1:
+        remedy = "put its tables in a folder of their own, and give that folder"
+        raise InputError(f"{path} holds only part of a feeder; {remedy}")
+    for sheet, found in halves.items():
         if _is_whole(blocks + found):
             reading.notify(f"{path} holds part of a feeder, and is read with {sheet.name}")
-            return peeked
-    return []
+            return halves
+    return {}
 
 
-def _own_sheets(peeked: list[tuple[Sheet, list[Block]]]) -> list[Sheet]:
+def _own_sheets(peeked: Peeked) -> list[Sheet]:
     """If there is a sheet for each of our own two tables, those are all that is read."""
-    chosen = []
-    for kind in ("buses", "lines"):
-        own = [s for s, found in peeked if any(b.kind == kind and b.header.is_own for b in found)]
-        titled = [sheet for sheet in own if sheet.title.strip().casefold() == kind]
-        if not own:
-            return []
-        chosen.append(titled[:1] or own)
-    for kind, sheets in zip(("buses", "lines"), chosen, strict=True):
-        if len(sheets) > 1 and kind == "buses":
-            names = ", ".join(repr(sheet.title) for sheet in sheets)
-            raise InputError(f"{sheets[0].path}: name the sheet to read {kind!r}; {names} all fit")
-    return chosen[0] + [sheet for sheet in chosen[1] if sheet not in chosen[0]]
+
+    def sheets_of(kind: str) -> list[Sheet]:
+        own = [s for s in peeked if kind in {b.header.kind for b in peeked[s] if b.header.is_own}]
+        return [sheet for sheet in own if sheet.title.strip().casefold() == kind][:1] or own
+
+    buses, lines = sheets_of("buses"), sheets_of("lines")
+    if len(buses) > 1 and lines:
+        names = ", ".join(repr(sheet.title) for sheet in buses)
+        raise InputError(f"{buses[0].path}: name the sheet to read 'buses'; {names} all fit")
+    return buses + lines if buses and lines else []
 
 
 def _suggest_columns(
@@ -195,7 +184,7 @@ def _suggest_columns(
 ) -> Iterator[Block]:
     """Ask for `read.columns`, and read on by the usual order to find what else is lacking."""
     needed = ["lines"] * (not _has_lines(blocks))
-    needed += ["buses"] * (not {"p_kw", "s_kva"} & _names(blocks))
+    needed += ["buses"] * (not _powers(blocks))
     sheets = sorted(rest, key=lambda s: ("LINE" not in title_concepts(s.title), -width(s)))
     lists: list[list[str]] = []
     whats = []
@@ -205,7 +194,7 @@ def _suggest_columns(
         sheet = sheets.pop(0)
         first = next(i for i, row in enumerate(sheet.rows) if is_data(row))
         above = [row for row in sheet.rows[:first] if len(row.filled) == width(sheet)][-1:]
-        headings = HeaderFinder(reading).headings(above) if above else []
+        headings = headings_in(above, reading) if above else []
         lists.append(_usual_names(kind, width(sheet), headings))
         shown = ", ".join(quote(h.text) for h in headings[:12])
         what = f"headings that are known for the {kind} in {sheet.name}, which has {shown}"

@@ -2,16 +2,18 @@
 
 import re
 from collections.abc import Sequence
+from itertools import product
 from typing import NamedTuple
 
 from feederbench.errors import InputError
 from feederbench.readers.reading import SKIP, Reading
 from feederbench.readers.sheets.cells import is_plain_number, looks_numeric
-from feederbench.readers.sheets.headings import key
+from feederbench.readers.sheets.header import header_at, stacked, without_comment_mark
+from feederbench.readers.sheets.headings import key, unit_of
 from feederbench.readers.sheets.rows import HEAD_ROWS, Row
 from feederbench.readers.tables.columns import BUS_REQUIRED, LINE_REQUIRED, POWER_COLUMNS
 from feederbench.readers.tables.inference import completed, runs_of
-from feederbench.readers.tables.meanings import FIRST_END, Heading, Meaning, has_unit_only, meaning
+from feederbench.readers.tables.meanings import FIRST_END, Heading, Meaning, meaning, names_of
 
 _DIGIT = re.compile(r"\d")
 _LEADERS = ("bus", "line", "label", "from_bus", FIRST_END, "ends")
@@ -27,8 +29,8 @@ class Header(NamedTuple):
     @property
     def is_own(self) -> bool:
         """Whether it has all the columns that our own tables must have, by our names."""
-        own = {h.meaning.name for h in self.headings if h.meaning and h.meaning.own}
-        return own >= {*(LINE_REQUIRED if self.kind == "lines" else BUS_REQUIRED)}
+        required = LINE_REQUIRED if self.kind == "lines" else BUS_REQUIRED
+        return names_of(self.headings, own=True) >= {*required}
 
 
 def named(name: str) -> Meaning | None:
@@ -41,66 +43,45 @@ def named(name: str) -> Meaning | None:
     return None if name == SKIP else meaning(name)
 
 
-class HeaderFinder:
-    def __init__(self, reading: Reading) -> None:
-        self._renamed = {key(h) or h: (h, name) for h, name in reading.renamed.items()}
+def headers_at(rows: Sequence[Row], i: int, reading: Reading) -> list[Header]:
+    """The headers that begin in this row."""
+    top = rows[i]
+    wordy = sum(isinstance(c, str) and c != "" and not _DIGIT.search(c) for c in top.cells)
+    if wordy < 2 and (not wordy or top.cells[0] != "") and not reading.renamed:
+        return []
 
-    def at(self, rows: Sequence[Row], i: int) -> list[Header]:
-        """The headers that begin in this row."""
-        top = rows[i]
-        wordy = sum(isinstance(c, str) and c != "" and not _DIGIT.search(c) for c in top.cells)
-        if wordy < 2 and (not wordy or top.cells[0] != "") and not self._renamed:
-            return []
-        best = self._of_depth(rows, i, 1)
-        if any(map(looks_numeric, top.cells)) or (len(top.filled) < 2 and top.cells[0] != ""):
-            return best
-        for depth in (2, 3):
-            if i + depth > len(rows) or any(map(looks_numeric, rows[i + depth - 1].cells)):
-                break
-            best = max(best, self._of_depth(rows, i, depth), key=score)
-        return best
+    def of_depth(depth: int) -> list[Header]:
+        headings = headings_in(rows[i : i + depth], reading)
+        is_own = names_of(headings, own=True) >= {*BUS_REQUIRED}
+        if not is_own and not any(map(is_plain_number, top.cells)):
+            headings = completed(headings, rows[i + depth : i + depth + HEAD_ROWS])
+        return side_by_side(headings, top, depth)
 
-    def _of_depth(self, rows: Sequence[Row], i: int, depth: int) -> list[Header]:
-        headings = self.headings(rows[i : i + depth])
-        found = side_by_side(headings, rows[i], depth)
-        own_buses = any(header.is_own and header.kind == "buses" for header in found)
-        if own_buses or any(map(is_plain_number, rows[i].cells)):
-            return found
-        below = rows[i + depth : i + depth + HEAD_ROWS]
-        return side_by_side(completed(headings, below), rows[i], depth)
+    return header_at(rows, i, of_depth, score)
 
-    def headings(self, rows: Sequence[Row]) -> list[Heading]:
-        """A merged cell is stored in its first column, and holds for the empty ones after it."""
-        headings = []
-        merged = [""] * len(rows)
-        for position in range(max(len(row.cells) for row in rows)):
-            cells = [str(row.cell(position)) for row in rows]
-            if position == 0 and cells[0].startswith(("#", "%")):  # as NumPy and MATLAB write it
-                bare = self._heading(0, [cells[0].lstrip("#% ")])
-                others = {self._heading(0, [str(cell)]).meaning for cell in rows[0].cells[1:]}
-                if bare.meaning and bare.meaning.name not in {m.name for m in others if m}:
-                    required = bare.meaning.name in (*BUS_REQUIRED, *LINE_REQUIRED, FIRST_END)
-                    cells[0] = bare.text if required else cells[0]
-            first = next((k for k, cell in enumerate(cells) if cell), len(cells))
-            merged = [*merged[:first], *cells[first:]] if any(cells) else [""] * len(rows)
-            if any(cells):
-                headings.append(self._heading(position, [text for text in merged if text]))
-        return headings
 
-    def _heading(self, position: int, stack: list[str]) -> Heading:
-        """The stack together, else its lower part. A lone unit means what stands above it."""
-        texts = [" ".join(stack[k:]) for k in range(len(stack))]
-        if len(stack) > 1 and has_unit_only(stack[-1]):
-            texts[-1] = stack[-2]
-        for text in texts:
-            if entry := self._renamed.get(key(text) or text):
-                found = None if entry[1] == SKIP else meaning(entry[1])
-                return Heading(position, text, found and found._replace(own=False), entry[0])
-        fitting = [Heading(position, text, meaning(text)) for text in texts if meaning(text)]
-        if not fitting:
-            return Heading(position, texts[0] if has_unit_only(stack[-1]) else texts[-1], None)
-        same = [h for h in fitting if (h.meaning or ())[:2] == (fitting[0].meaning or ())[:2]]
-        return same[-1]
+def headings_in(rows: Sequence[Row], reading: Reading) -> list[Heading]:
+    def is_needed(first: str) -> bool:
+        name, *others = (_heading(0, [str(c)], reading).name for c in (first, *rows[0].cells[1:]))
+        return name in (*BUS_REQUIRED, *LINE_REQUIRED, FIRST_END) and name not in others
+
+    stack = stacked([without_comment_mark(rows[0], is_needed), *rows[1:]])
+    return [_heading(position, texts, reading) for position, texts in stack.items()]
+
+
+def _heading(position: int, stack: list[str], reading: Reading) -> Heading:
+    """The stack together, else its lower part. A lone unit means what stands above it."""
+    texts = [" ".join(stack[k:]) for k in range(len(stack))]
+    is_unit = len(stack) > 1 and (unit_of(stack[-1]) or not key(stack[-1]))
+    if is_unit:
+        texts[-1] = stack[-2]
+    for text, (given, name) in product(texts, reading.renamed.items()):
+        if (key(text) or text) == (key(given) or given):
+            found = None if name == SKIP else meaning(name)
+            return Heading(position, text, found and found._replace(own=False), given)
+    fitting = [Heading(position, text, meaning(text)) for text in texts if meaning(text)]
+    same = [h for h in fitting if (h.meaning or ())[:2] == (fitting[0].meaning or ())[:2]]
+    return same[-1] if same else Heading(position, texts[0 if is_unit else -1], None)
 
 
 def score(headers: list[Header]) -> int:
@@ -145,8 +126,7 @@ def _without_neighbours_data(
 def _split(headings: list[Heading]) -> list[list[Heading]]:
     groups, first = [], 0
     for k, heading in enumerate(headings[:200]):
-        leads = heading.meaning is not None and heading.meaning.name in _LEADERS
-        if leads and k > first and settle(headings[first:k])[0]:
+        if heading.name in _LEADERS and k > first and settle(headings[first:k])[0]:
             rest = headings[k:]
             apart = heading.position > headings[k - 1].position + 1
             if settle(rest, needs_bus=not apart)[0] and not _needs(headings[first:k], rest):
@@ -157,13 +137,13 @@ def _split(headings: list[Heading]) -> list[list[Heading]]:
 
 def _needs(left: list[Heading], right: list[Heading]) -> bool:
     """Whether a column of labels stands amid the columns of one table of buses."""
-    names = [{h.meaning.name for h in side if h.meaning} for side in (left, right)]
-    return settle(left)[0] == settle(right)[0] == "buses" and not all("bus" in n for n in names)
+    both_labelled = "bus" in names_of(left) & names_of(right)
+    return settle(left)[0] == settle(right)[0] == "buses" and not both_labelled
 
 
 def settle(headings: list[Heading], needs_bus: bool = False) -> tuple[str | None, list[Heading]]:
     """The kind of table, if it is a whole one, and the meanings that depend on that."""
-    names = {h.meaning.name for h in headings if h.meaning}
+    names = names_of(headings)
     changes: dict[str, Meaning] = {}
     if "to_bus" in names:
         for name in (FIRST_END, "is_substation", "bus"):  # as in `source, target`
@@ -182,9 +162,5 @@ def settle(headings: list[Heading], needs_bus: bool = False) -> tuple[str | None
             "bus" in names and {"is_substation", "type"} & names
         )
         kind = "buses" if labelled and facts and not {"to_bus", "r_ohm"} & names else None
-        own = {h.meaning.name for h in headings if h.meaning and h.meaning.own}
-        kind = "buses" if own >= {*BUS_REQUIRED} else kind
-    return kind, [
-        h._replace(meaning=changes.get(h.meaning.name, h.meaning)) if h.meaning else h
-        for h in headings
-    ]
+        kind = "buses" if names_of(headings, own=True) >= {*BUS_REQUIRED} else kind
+    return kind, [h._replace(meaning=changes.get(h.name, h.meaning)) for h in headings]

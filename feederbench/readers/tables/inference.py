@@ -4,13 +4,17 @@ Each finding fills a gap that nothing else in the table fills, and is named in a
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
-from feederbench.problem import Network
-from feederbench.readers.connections import loop_closers, with_ties
-from feederbench.readers.sheets.cells import DASHES, Cell, is_plain_number
+from feederbench.readers.sheets.cells import Cell, is_plain_number
 from feederbench.readers.sheets.rows import HEAD_ROWS, Row
-from feederbench.readers.tables.meanings import FIRST_END, Heading, Meaning, likely_meaning
+from feederbench.readers.tables.meanings import (
+    FIRST_END,
+    Heading,
+    Meaning,
+    likely_meaning,
+    names_of,
+)
 
 _LABELS = ("bus", "label", "line", FIRST_END)
 _NEEDLESS_BESIDE = {"r_ohm": "z_ohm", "x_ohm": "x", "s_kva": "p_kw"}
@@ -46,7 +50,7 @@ def _is_unknown(heading: Heading) -> bool:
 
 def _quantities(run: list[Heading]) -> dict[int, Meaning]:
     """The only column in kW is the load, unless its words speak against that; and so on."""
-    taken = {h.meaning.name for h in run if h.meaning}
+    taken = names_of(run)
     likely = {h.position: m for h in run if _is_unknown(h) and (m := likely_meaning(h.text))}
     names = [found.name for found in likely.values()]
     return {
@@ -98,20 +102,3 @@ def _bus(run: list[Heading], names: dict[int, str], rows: list[Row]) -> dict[int
     cells = [cell for row in rows if (cell := row.cell(run[0].position)) != ""]
     fits = _is_unknown(run[0]) and 1 < len(set(cells)) == len(cells) and all(map(_is_label, cells))
     return {run[0].position: Meaning("bus")} if fits and run[0].position not in names else {}
-
-
-def ties_among(network: Network, marks: Sequence[Cell]) -> list[int]:
-    """The lines that share a mark, if opening just those leaves the feeder radial."""
-    loops = len(loop_closers(network))
-    fitting = [
-        lines
-        for lines in _groups(marks)
-        if len(lines) == loops and not loop_closers(with_ties(network, lines))
-    ]
-    return fitting[0] if len(fitting) == 1 else []
-
-
-def _groups(marks: Sequence[Cell]) -> Iterator[list[int]]:
-    marks = ["" if mark in DASHES else mark for mark in marks]
-    if len(set(marks)) == 2:
-        yield from ([k for k, m in enumerate(marks) if m == mark] for mark in set(marks))

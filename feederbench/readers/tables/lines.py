@@ -3,64 +3,27 @@
 import math
 import re
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
-from feederbench.errors import InputError
 from feederbench.problem import Branch, Label
-from feederbench.readers.reading import Reading
 from feederbench.readers.sheets.cells import DASHES, Cell, to_label, to_number
 from feederbench.readers.sheets.headings import key
-from feederbench.readers.sheets.typed_columns import Table
+from feederbench.readers.sheets.vocabulary import title_concepts
 from feederbench.readers.tables.bases import Bases, scaled
-from feederbench.readers.tables.blocks import announces_ties, title_concepts
+from feederbench.readers.tables.blocks import announces_ties
 from feederbench.readers.tables.marks import read_states, read_switchable, settle_state_column
 from feederbench.readers.tables.meanings import APPARENT
 from feederbench.readers.tables.naming import Part
 from feederbench.readers.units import tidy
 
-_PAIR = re.compile(r"\(?([^-–—→,;/]+?) ?(?:-+>?|[–—→,;/]| to ) ?([^-–—→,;/]+?)\)?")
 _COMPLEX = re.compile(r"(.*\d) ?([-+]) ?(?:[ji] ?(.+)|(.+?) ?[ji])")
-
-
-class Ends(NamedTuple):
-    """The labels of each row's buses. A row that only lists the substation has no start."""
-
-    starts: list[Label | None]
-    ends: list[Label]
-    columns: tuple[str, str]
-
-
-def read_ends(part: Part) -> Ends:
-    table = part.table
-    if "from_bus" in part and "to_bus" in part:
-        part.ignore("ends")
-        starts = table.labels("from_bus")
-        impedances = zip(*(table.cells(name) for name in ("r_ohm", "x_ohm", "z_ohm")), strict=True)
-        for i, cells in enumerate(impedances):
-            if starts[i] is None or starts[i] in DASHES:
-                if any(key(cell).strip("0") for cell in cells):
-                    raise table.error(i, "from_bus", "the cell is empty; fill in the gap")
-                starts[i] = None
-        return Ends(starts, table.filled("to_bus", table.labels("to_bus")), ("from_bus", "to_bus"))
-    column = "ends" if "ends" in part else "line"
-    pairs = table.filled(column, table.convert(column, _pair))
-    return Ends([start for start, _ in pairs], [end for _, end in pairs], (column, column))
-
-
-def _pair(cell: Cell) -> tuple[Label, Label]:
-    if not isinstance(cell, str) or not (match := _PAIR.fullmatch(cell[:200])):
-        raise ValueError(
-            "is not two buses, as in 1-2, and there are no columns from_bus and to_bus; name "
-            "those with read.columns"
-        )
-    return to_label(match[1], False), to_label(match[2], False)
 
 
 class LineReader:
     """Numbers the lines that have no label on through all the tables."""
 
-    def __init__(self, parts: list[Part], bases: Bases, loops: int, reading: Reading) -> None:
-        self._bases, self._loops, self._reading = bases, loops, reading
+    def __init__(self, parts: list[Part], bases: Bases, loops: int) -> None:
+        self._bases, self._loops = bases, loops
         self._labels: set[Label] = set()
         self._count = 0
         titled = [part for part in parts if _is_titled_ties(part)]
@@ -68,25 +31,25 @@ class LineReader:
 
     def read(
         self, part: Part, buses: list[tuple[int | None, int]], base_kv: list[float]
-    ) -> list[Branch | None]:
-        """`buses` has the positions of each row's ends, and `base_kv` a value for each bus."""
-        table = part.table
+    ) -> Iterator[tuple[int, Branch]]:
+        """Each line with its row. `buses` has each row's ends, and `base_kv` each bus's voltage."""
         state = settle_state_column(part)
         is_line = [start is not None for start, _ in buses]
         to_kv = [base_kv[end] for _, end in buses]
         r_ohm, x_ohm = self._impedances(part, to_kv, is_line)
-        ties = self._ties(part, state)
+        announced = [part in self.tie_parts or r.number in part.block.tie_rows for r in part.rows]
+        ties = self._ties(part, state, announced) if state else announced[:]
         starred = any(
             "*" in note and "TIE" in title_concepts(note) for note in part.block.footnotes
         )
-        labels = self._line_labels(part, is_line, ties)
+        labels = self._line_labels(part, is_line, ties, announced)
         for i, label in enumerate(labels if starred and not state else ()):
             if str(label).endswith("*") and (bare := str(label).rstrip("* ")):
                 labels[i], ties[i] = to_label(bare, False), True
         max_a, max_from_a = _ratings_a(part, to_kv, [base_kv[start or 0] for start, _ in buses])
         # Other programs write 0 for no tap.
-        unset = (None,) if part.block.header.is_own else (None, 0)
-        kinds = table.convert("kind", _one_of("line", "transformer"))
+        unset = (None,) if part.is_own else (None, 0)
+        kinds = part.convert("kind", _one_of("line", "transformer"))
         fields: dict[str, list[Any]] = {
             "label": labels,
             "from_bus": [start for start, _ in buses],
@@ -94,47 +57,41 @@ class LineReader:
             "r_ohm": r_ohm,
             "x_ohm": x_ohm,
             "normally_open": ties,
-            "switchable": read_switchable(part, state, self._reading),
+            "switchable": read_switchable(part, state),
             "max_a": max_a,
             "max_from_a": max_from_a,
-            "y_from_us": self._admittances_us(table, "from", to_kv),
-            "y_to_us": self._admittances_us(table, "to", to_kv),
-            "ratio": [1.0 if ratio in unset else ratio for ratio in table.numbers("ratio")],
-            "shift_degree": [shift or 0.0 for shift in table.numbers("shift_degree")],
-            "live_end": table.convert("live_end", _one_of("from", "to")),
+            "y_from_us": self._admittances_us(part, "from", to_kv),
+            "y_to_us": self._admittances_us(part, "to", to_kv),
+            "ratio": [1.0 if ratio in unset else ratio for ratio in part.numbers("ratio")],
+            "shift_degree": [shift or 0.0 for shift in part.numbers("shift_degree")],
+            "live_end": part.convert("live_end", _one_of("from", "to")),
             "kind": [kind or "line" for kind in kinds],
         }
-        return [
-            Branch(**{name: column[k] for name, column in fields.items()}) if is_line[k] else None
-            for k in range(len(table))
-        ]
+        for row in (row for row in range(len(part)) if is_line[row]):
+            yield row, Branch(**{name: column[row] for name, column in fields.items()})
 
-    def _ties(self, part: Part, state: str | None) -> list[bool]:
+    def _ties(self, part: Part, state: str, announced: list[bool]) -> list[bool]:
         """A column of states counts before a title or a row that announces ties."""
-        table = part.table
-        announced = [part in self.tie_parts or r.number in part.block.tie_rows for r in table.rows]
-        if not state:
-            return announced
-        loops = len(table) if all(announced) else self._loops
-        states = read_states(part, state, loops, self._reading)
-        blank = [cell == "" for cell in table.cells(state)]
+        loops = len(part) if all(announced) else self._loops
+        states = read_states(part, state, loops)
+        blank = [cell == "" for cell in part.cells(state)]
         return [s or (a and b) for s, a, b in zip(states, announced, blank, strict=True)]
 
-    def _line_labels(self, part: Part, is_line: list[bool], ties: list[bool]) -> list[Label]:
-        table = part.table
-        cells = [cell for cell, line in zip(table.cells("label"), is_line, strict=True) if line]
+    def _line_labels(
+        self, part: Part, is_line: list[bool], ties: list[bool], announced: list[bool]
+    ) -> list[Label]:
+        cells = [cell for cell, line in zip(part.cells("label"), is_line, strict=True) if line]
         if "" not in cells and len(set(cells)) == len(cells):
             part.rename("label", "line")
         part.ignore("label")
         labels: list[Label] = []
-        for i, label in enumerate(table.labels("line")):
+        for i, label in enumerate(part.labels("line")):
             self._count += is_line[i]
             if label is None and "line" in part and is_line[i] and not ties[i]:
-                raise table.error(i, "line", "the cell is empty; fill in the gap")
+                raise part.error(i, "line", "the cell is empty; fill in the gap")
             if label is None or (ties[i] and label in DASHES):
                 label = self._count
-            announced = part in self.tie_parts or table.rows[i].number in part.block.tie_rows
-            if announced and label in self._labels:  # ties that are numbered from 1 again
+            if announced[i] and label in self._labels:  # ties that are numbered from 1 again
                 label = f"tie{label}"
             labels.append(label)
             self._labels.add(label)
@@ -143,19 +100,18 @@ class LineReader:
     def _impedances(
         self, part: Part, to_kv: list[float], is_line: list[bool]
     ) -> Iterator[list[float]]:
-        table = part.table
         if "r_ohm" in part and "x_ohm" in part:
-            columns = [(name, table.numbers(name)) for name in ("r_ohm", "x_ohm")]
+            columns = [(name, part.numbers(name)) for name in ("r_ohm", "x_ohm")]
         else:
-            pairs = table.convert("z_ohm", lambda cell: _complex(cell, table))
+            pairs = part.convert("z_ohm", lambda cell: _complex(cell, part))
             columns = [("z_ohm", [pair and pair[k] for pair in pairs]) for k in (0, 1)]
         for name, values in columns:
             values = [v if line else 0.0 for v, line in zip(values, is_line, strict=True)]
-            yield table.filled(name, self._bases.of_lines(table, name, values, to_kv))
+            yield part.filled(name, self._bases.of_lines(part, name, values, to_kv))
 
-    def _admittances_us(self, table: Table, end: str, to_kv: list[float]) -> list[complex]:
+    def _admittances_us(self, part: Part, end: str, to_kv: list[float]) -> list[complex]:
         names = ("g_us", "b_us", f"g_{end}_us", f"b_{end}_us")
-        columns = [self._bases.of_lines(table, n, table.numbers(n), to_kv) for n in names]
+        columns = [self._bases.of_lines(part, n, part.numbers(n), to_kv) for n in names]
         return [
             complex((g or 0) / 2 + (g_end or 0), (b or 0) / 2 + (b_end or 0))
             for g, b, g_end, b_end in zip(*columns, strict=True)
@@ -163,7 +119,7 @@ class LineReader:
 
 
 def drop_needless_columns(part: Part) -> None:
-    columns = part.table.columns
+    columns = part.columns
     if "r_ohm" in part and "x_ohm" in part:
         part.ignore("z_ohm")
     per_length = [name for name, column in columns.items() if "/" in column.unit]
@@ -173,18 +129,18 @@ def drop_needless_columns(part: Part) -> None:
 
 
 def _is_titled_ties(part: Part) -> bool:
-    labelled = part.table.columns.get("line")
-    titles = [*part.block.titles, part.table.sheet.title, labelled.heading if labelled else ""]
+    labelled = part.columns.get("line")
+    titles = [*part.block.titles, part.sheet.title, labelled.heading if labelled else ""]
     return any(map(announces_ties, titles))
 
 
-def _complex(cell: Cell, table: Table) -> tuple[float, float] | None:
+def _complex(cell: Cell, part: Part) -> tuple[float, float] | None:
     if cell in DASHES:
         return None
     if not (match := _COMPLEX.fullmatch(str(cell)[:80])):
         raise ValueError("is not an impedance such as 0.1+j0.2; give r_ohm and x_ohm")
     marks = {".": ".", ",": ","}
-    scale = 0.01 if table.columns["z_ohm"].unit == "percent" else 1
+    scale = 0.01 if part.unit("z_ohm") == "percent" else 1
     r, x = (to_number(text, marks) for text in (match[1], match[2] + (match[3] or match[4])))
     return r * scale, x * scale
 
@@ -193,11 +149,10 @@ def _ratings_a(
     part: Part, to_kv: list[float], from_kv: list[float]
 ) -> tuple[list[float | None], list[float | None]]:
     """Under other programs' headings, a rating of 0 is none."""
-    table = part.table
-    ratings, at_start = scaled(table, "max_a"), table.numbers("max_from_a")
+    ratings, at_start = scaled(part, "max_a"), part.numbers("max_from_a")
     if "max_a" not in part.own:
         ratings = [rating or None for rating in ratings]
-    if "max_a" not in part or table.columns["max_a"].unit not in APPARENT:
+    if part.unit("max_a") not in APPARENT:
         return ratings, at_start
     to_a, from_a = (
         [
@@ -216,17 +171,3 @@ def _one_of(*choices: str) -> Callable[[Cell], str]:
         return key(cell)
 
     return parse
-
-
-def check_one_feeder(parts: list[Part], ends: list[Ends]) -> None:
-    """Two feeders in one workbook must not become one with every line doubled."""
-    seen: dict[frozenset[Label | None], tuple[Part, int]] = {}
-    for part, (starts, stops, _) in zip(parts, ends, strict=True):
-        for i, pair in enumerate(zip(starts, stops, strict=True)):
-            other, row = seen.setdefault(frozenset(pair), (part, i))
-            if other is not part:
-                raise InputError(
-                    f"{part.table.where(i)}: the line from bus {pair[0]} to {pair[1]} is also in "
-                    f"{other.table.where(row)}; keep one feeder's tables, with parallel lines in "
-                    "the same one"
-                )

@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from difflib import get_close_matches
 
 from feederbench.errors import InputError
-from feederbench.problem import Injection, Label, Load, LoadLaw, LoadShare, Shunt
+from feederbench.problem import Injection, Load, LoadLaw, LoadShare, Shunt
 from feederbench.problem.loads import CONSTANT_POWER, LOAD_CLASSES
 from feederbench.readers.sheets.cells import DASHES, Cell, to_number
 from feederbench.readers.sheets.headings import key
+from feederbench.readers.sheets.vocabulary import title_concepts
 from feederbench.readers.tables.bases import Bases
-from feederbench.readers.tables.blocks import title_concepts
 from feederbench.readers.tables.columns import POWER_COLUMNS, SHARE_COLUMNS
 from feederbench.readers.tables.naming import Part
 from feederbench.readers.units import tidy
@@ -23,21 +23,13 @@ CLASS_NAMES = {key(name): name for name in (*LOAD_CLASSES, "composite")}
 CLASS_LAWS = {name: LoadLaw.of_class(name) for name in CLASS_NAMES.values()}
 
 
-def _has_loads(part: Part) -> bool:
-    return "p_kw" in part or "s_kva" in part
-
-
 def settle_powers(bus_parts: list[Part], line_parts: list[Part]) -> None:
     """Decide which columns are loads, and which are capacitors, generation or of no use."""
     parts = bus_parts + line_parts
-    for part in (part for part in bus_parts if not part.block.header.is_own):
-        headings = [
-            column.heading
-            for name, column in part.table.columns.items()
-            if name in ("bus", "label")
-        ]
-        titles = (*part.block.titles, part.table.sheet.title, *headings)
-        others = any(_has_loads(other) for other in parts if other is not part)
+    for part in (part for part in bus_parts if not part.is_own):
+        headings = [part.columns[name].heading for name in ("bus", "label") if name in part]
+        titles = (*part.block.titles, part.sheet.title, *headings)
+        others = any(other.has_loads for other in parts if other is not part)
         kinds = [title_concepts(title) & {"GEN", "CAPACITOR", "LOAD"} for title in titles]
         kind = next(filter(None, kinds), set()) if others else set()
         if kind == {"CAPACITOR"}:
@@ -45,7 +37,7 @@ def settle_powers(bus_parts: list[Part], line_parts: list[Part]) -> None:
         elif kind == {"GEN"}:
             part.rename("p_kw", "gen_p_kw")
             part.rename("q_kvar", "gen_q_kvar")
-    loads_by_bus = any(map(_has_loads, bus_parts))
+    loads_by_bus = any(part.has_loads for part in bus_parts)
     for part in parts:
         if part in line_parts and loads_by_bus:  # then a line's powers are its flows
             part.ignore(*POWER_COLUMNS, "load_class", "load_type", "bus")
@@ -53,43 +45,16 @@ def settle_powers(bus_parts: list[Part], line_parts: list[Part]) -> None:
             part.ignore("s_kva", "pf")
         elif "p_kw" in part and "pf" in part:
             part.ignore("s_kva")
-        cells = {key(cell) for cell in part.table.cells("load_type")} - {""}
+        cells = {key(cell) for cell in part.cells("load_type")} - {""}
         if cells <= CLASS_NAMES.keys():
             part.rename("load_type", "load_class")
         part.ignore("load_type")
-        if "q_kvar" in part and not _has_loads(part):
-            heading = part.table.columns["q_kvar"].heading
+        if "q_kvar" in part and not part.has_loads:
+            heading = part.columns["q_kvar"].heading
             raise InputError(
-                f"{part.table.place}: column {heading} has no active power beside it; name that "
+                f"{part.place}: column {heading} has no active power beside it; name that "
                 "p_kw with read.columns, or this one qc_kvar if it holds capacitors"
             )
-
-
-def power_columns_at_ends(
-    part: Part,
-    joined: list[tuple[int | None, int]],
-    position: Callable[[Part, str, int, Label], int],
-) -> list[int | None]:
-    """The bus to which the powers in each row of a table of lines belong."""
-    if "bus" not in part:
-        _check_for_bus_column(part)
-        return [end for _, end in joined]
-    labels = enumerate(part.table.labels("bus"))
-    return [
-        None if bus is None or bus in DASHES else position(part, "bus", i, bus) for i, bus in labels
-    ]
-
-
-def _check_for_bus_column(part: Part) -> None:
-    """Loads beside the lines, under a heading for buses that is unknown, are not theirs."""
-    table = part.table
-    loads = [table.columns[name].position for name in ("p_kw", "s_kva") if name in part]
-    ends = {*table.cells("from_bus"), *table.cells("to_bus")}
-    for heading in (h for h in part.unused if h.position + 1 in loads and not h.renamed):
-        cells = [cell for row in table.rows if (cell := row.cell(heading.position)) != ""]
-        if 1 < len(set(cells)) == len(cells) and ends >= set(cells):
-            what = f"whether {heading.text!r} holds the loads' buses"
-            table.reading.lack_headings(what, {heading.text: "bus"})
 
 
 def read_powers(
@@ -104,28 +69,27 @@ def read_powers(
         """A tie's row may repeat the load of its receiving end, which then counts once."""
         for power in powers:
             if (bus := buses_of[part][power[0]]) is None:
-                raise part.table.error(power[0], "bus", "the cell is empty; fill in the gap")
+                raise part.error(power[0], "bus", "the cell is empty; fill in the gap")
             other, first = seen.setdefault((kind, bus), (part, power))
-            if first is power or (other is part and part.block.kind == "buses"):
+            if first is power or (other is part and part.kind == "buses"):
                 yield bus, power
-            elif first[1:] != power[1:] or part.block.kind == "buses":
-                fault = f"this bus has its {kind} in {other.table.where(first[0])} too; keep one"
-                raise part.table.error(power[0], None, fault)
+            elif first[1:] != power[1:] or part.kind == "buses":
+                fault = f"this bus has its {kind} in {other.where(first[0])} too; keep one"
+                raise part.error(power[0], None, fault)
 
     for part in buses_of:
         law_of = _laws(part)
         for bus, (row, p_kw, q_kvar) in placed("load", part, _demands(part, bases)):
             loads.append(Load(bus, p_kw, q_kvar, *law_of(row)))
-        generation = _pairs(*(bases.power(part.table, f"gen_{n}") for n in ("p_kw", "q_kvar")))
-        if "pf" in part and not _has_loads(part) and "gen_q_kvar" not in part:
+        generation = _pairs(*(bases.power(part, f"gen_{n}") for n in ("p_kw", "q_kvar")))
+        if "pf" in part and not part.has_loads and "gen_q_kvar" not in part:
             generation = _with_factors(part, [(i, p, 0.0) for i, p, _ in generation], bases)
         injections += [
-            Injection(bus, *at[1:]) for bus, at in placed("generation", part, generation)
+            Injection(bus, p, q) for bus, (_, p, q) in placed("generation", part, generation)
         ]
-        fixed = _pairs(*(bases.power(part.table, f"shunt_{n}") for n in ("p_kw", "q_kvar")))
-        shunts += [Shunt(bus, *at[1:]) for bus, at in placed("shunt", part, fixed)]
-        capacitors = placed("capacitor", part, _capacitors(part, bases))
-        shunts += [Shunt(bus, *at[1:]) for bus, at in capacitors]
+        fixed = _pairs(*(bases.power(part, f"shunt_{n}") for n in ("p_kw", "q_kvar")))
+        for kind, powers in (("shunt", fixed), ("capacitor", _capacitors(part, bases))):
+            shunts += [Shunt(bus, p, q) for bus, (_, p, q) in placed(kind, part, powers)]
     return tuple(loads), tuple(injections), tuple(shunts)
 
 
@@ -136,20 +100,19 @@ def _pairs(p_kw: list[float | None], q_kvar: list[float | None]) -> list[Power]:
 
 
 def _demands(part: Part, bases: Bases) -> list[Power]:
-    table = part.table
-    p_kw, q_kvar, s_kva = (bases.power(table, name) for name in ("p_kw", "q_kvar", "s_kva"))
+    p_kw, q_kvar, s_kva = (bases.power(part, name) for name in ("p_kw", "q_kvar", "s_kva"))
     if "p_kw" in part and "q_kvar" in part:
         for i, (p, q) in enumerate(zip(p_kw, q_kvar, strict=True)):
             # Both empty is a bus without load. One empty is more likely a figure that was lost.
             if (p is None) != (q is None) and (p or q):
                 column = "p_kw" if p is None else "q_kvar"
-                raise table.error(i, column, "the cell is empty; write 0 if that is meant")
+                raise part.error(i, column, "the cell is empty; write 0 if that is meant")
         return _pairs(p_kw, q_kvar)
     if "s_kva" in part and ("p_kw" in part or "q_kvar" in part):
         powers = []
         for i, known, s in _pairs(p_kw if "p_kw" in part else q_kvar, s_kva):
             if not abs(known) <= s < 1e100:
-                raise table.error(i, "s_kva", "the apparent power is less than its part")
+                raise part.error(i, "s_kva", "the apparent power is less than its part")
             rest = tidy(math.sqrt(s**2 - known**2))
             powers.append((i, known, rest) if "p_kw" in part else (i, rest, known))
         return powers
@@ -158,7 +121,6 @@ def _demands(part: Part, bases: Bases) -> list[Power]:
 
 def _with_factors(part: Part, powers: list[Power], bases: Bases) -> list[Power]:
     """From rows with an active or else an apparent power. A power factor lags unless it says."""
-    table = part.table
 
     def factor(cell: Cell) -> float | None:
         if cell in DASHES:
@@ -166,48 +128,45 @@ def _with_factors(part: Part, powers: list[Power], bases: Bases) -> list[Power]:
         sense = _SENSE.search(str(cell))
         text = str(cell)[: sense.start()] if sense else cell
         value = to_number(text, {".": ".", ",": ","})
-        value /= 100 if table.columns["pf"].unit == "percent" and "%" not in str(text) else 1
+        value /= 100 if part.unit("pf") == "percent" and "%" not in str(text) else 1
         if not 0 <= value <= 1:
             raise ValueError("is no power factor; give 0 to 1, and write 0.9 lead if it leads")
         return -value if sense and sense[1] else value
 
-    factors = table.convert("pf", factor)
+    factors = part.convert("pf", factor)
     shared = bases.value("power_factor") if powers and "pf" not in part else None
     complete = []
     for i, p_kw, s_kva in powers:
         if not (pf := shared or factors[i]):
-            raise table.error(i, "pf", "the cell is empty or 0; give the load's power factor")
+            raise part.error(i, "pf", "the cell is empty or 0; give the load's power factor")
         p_kw = p_kw or tidy(s_kva * abs(pf))
         complete.append((i, p_kw, tidy(p_kw * math.sqrt(1 - pf**2) / pf)))
     return complete
 
 
 def _capacitors(part: Part, bases: Bases) -> list[Power]:
-    sizes = [(i, kvar) for i, kvar in enumerate(bases.power(part.table, "qc_kvar")) if kvar]
+    sizes = [(i, kvar) for i, kvar in enumerate(bases.power(part, "qc_kvar")) if kvar]
     for i in (i for i, kvar in sizes if kvar < 0):
         fault = (
             "a capacitor's size is above 0; name the column shunt_q_kvar if it holds what is drawn"
         )
-        raise part.table.error(i, "qc_kvar", fault)
+        raise part.error(i, "qc_kvar", fault)
     return [(i, 0.0, -kvar) for i, kvar in sizes]
 
 
 def _laws(part: Part) -> Callable[[int], tuple[LoadLaw, str | None]]:
     """For a row, its load's law and the profile column that it follows."""
-    table = part.table
-    classes = table.convert(
-        "load_class", lambda cell: None if cell in DASHES else _class_name(cell)
-    )
-    follows = table.labels("profile")
+    classes = part.convert("load_class", lambda cell: None if cell in DASHES else _class_name(cell))
+    follows = part.labels("profile")
     columns = [name for name in (*SHARE_COLUMNS, "alpha", "beta") if name in part]
-    figures = {name: table.numbers(name) for name in columns}
+    figures = {name: part.numbers(name) for name in columns}
 
     def law_of(i: int) -> tuple[LoadLaw, str | None]:
         given = {name: value for name in columns if (value := figures[name][i]) is not None}
         try:
             law = _law(classes[i], given)
         except InputError as error:
-            raise table.error(i, None, str(error).removeprefix("load: ")) from None
+            raise part.error(i, None, str(error).removeprefix("load: ")) from None
         return law, classes[i] if follows[i] is None else str(follows[i]).lower()
 
     return law_of

@@ -5,8 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from feederbench.errors import InputError
-from feederbench.readers.reading import Reading
-from feederbench.readers.sheets.cells import DASHES, Cell, to_flag
+from feederbench.readers.sheets.cells import BLANKS, Cell, to_flag
 from feederbench.readers.sheets.headings import plain_words
 from feederbench.readers.tables.columns import STATE_COLUMNS, UNMODELLED
 from feederbench.readers.tables.naming import Part
@@ -40,46 +39,41 @@ def _flag(cell: Cell) -> bool | None:
         return None
 
 
-def _blank(cell: Cell) -> bool:
-    return cell == "" or cell in DASHES
-
-
 def settle_state_column(part: Part) -> str | None:
     """The column that says which lines are open today. Any other of its kind is left out."""
-    table, chosen = part.table, None
-    if any(_STATES.get(_word(cell)) for cell in set(table.cells("kind"))):
+    chosen = None
+    if any(_STATES.get(_word(cell)) for cell in set(part.cells("kind"))):
         part.rename("kind", "type")
     for name in (name for name in STATE_COLUMNS if name in part):
-        cells = [cell for cell in table.cells(name) if not _blank(cell)]
+        cells = [cell for cell in part.cells(name) if cell not in BLANKS]
         states = {_STATES.get(_word(cell)) for cell in set(cells) if _word(cell) not in _NO_SWITCH}
         flags = all(_flag(cell) is not None for cell in set(cells))
-        if name == "switch" and None in states and not flags and len(set(cells)) == len(table):
+        if name == "switch" and None in states and not flags and len(set(cells)) == len(part):
             part.rename(name, "line")  # S1, S2 and so on
         elif name in ("type", "remark"):
             marks = {_word(cell) for cell in set(cells)} - {"no", "na", "o", "off", "ts"}
             usable = any(_STATES.get(word) for word in marks) or states == {True, False}
             chosen = chosen or (name if usable else None)
         elif name == "closed" and chosen and any(_flag(cell) is False for cell in cells):
-            if "service" in (heading := table.columns[name].heading).lower():
-                raise InputError(f"{table.place}, column {heading}: {UNMODELLED['inservice']}")
+            if "service" in (heading := part.columns[name].heading).lower():
+                raise InputError(f"{part.place}, column {heading}: {UNMODELLED['inservice']}")
         elif name != "switch" or None not in states or flags or True in states:
             chosen = chosen or name
     part.ignore(*(name for name in STATE_COLUMNS if name != chosen))
     return chosen
 
 
-def read_states(part: Part, column: str, loops: int, reading: Reading) -> list[bool]:
+def read_states(part: Part, column: str, loops: int) -> list[bool]:
     """Whether each line is open. `loops` is how many must be, for a radial feeder."""
-    table = part.table
-    cells = table.cells(column)
-    words = {cell: _word(cell) for cell in set(cells) if not _blank(cell)}
+    cells = part.cells(column)
+    words = {cell: _word(cell) for cell in set(cells) if cell not in BLANKS}
     if column in ("type", "remark"):
         return [_STATES.get(words.get(cell, "")) is True for cell in cells]
-    no_is_open = "no" in words.values() and _no_is_open(part, column, words, loops, reading)
+    no_is_open = "no" in words.values() and _no_is_open(part, column, words, loops)
 
     def is_open(cell: Cell) -> bool:
         word = words.get(cell, "")
-        if not word and _blank(cell) or word in _NO_SWITCH:
+        if not word and cell in BLANKS or word in _NO_SWITCH:
             return False
         if word in _STATES and (word != "no" or no_is_open):
             return _STATES[word]
@@ -87,65 +81,61 @@ def read_states(part: Part, column: str, loops: int, reading: Reading) -> list[b
             raise ValueError("is not a flag or a state; write open or closed, NO or NC, 1 or 0")
         return flag == (column == "normally_open")
 
-    states = [bool(state) for state in table.convert(column, is_open)]
+    states = [bool(state) for state in part.convert(column, is_open)]
     if column != "normally_open" and any(
         w not in _STATES and _flag(c) is not None for c, w in words.items()
     ):
-        heading = table.columns[column].heading
+        heading = part.columns[column].heading
         if column == "switch":
             what = f"the sense of {quote(heading)} (closed, normally_open or switchable)"
-            reading.lack_headings(what, {heading: "closed"})
+            part.reading.lack_headings(what, {heading: "closed"})
         elif 2 * sum(states) > len(states) > loops and not part.block.tie_rows:
             what = f"the sense of {quote(heading)}, in which 1 cannot well mean closed"
-            reading.lack_headings(what, {heading: "normally_open"})
+            part.reading.lack_headings(what, {heading: "normally_open"})
             return [not state for state in states]
         elif "" in cells and any(_flag(cell) for cell in words):
-            raise table.error(cells.index(""), column, "the cell is empty; fill in the gap")
+            raise part.error(cells.index(""), column, "the cell is empty; fill in the gap")
     return states
 
 
-def _no_is_open(
-    part: Part, column: str, words: dict[Cell, str], loops: int, reading: Reading
-) -> bool:
+def _no_is_open(part: Part, column: str, words: dict[Cell, str], loops: int) -> bool:
     """NO may be "normally open", or the opposite of yes."""
-    table = part.table
     others = [cell for cell, word in words.items() if word != "no"]
-    nos = [i for i, cell in enumerate(table.cells(column)) if words.get(cell) == "no"]
-    written = {str(table.cells(column)[nos[0]])}
+    nos = [i for i, cell in enumerate(part.cells(column)) if words.get(cell) == "no"]
+    written = {str(part.cells(column)[nos[0]])}
     if any(_flag(cell) for cell in others):
         return False
     if column != "normally_open" or any(words[cell] in ("nc", "nf") for cell in others):
         return True
     if any(re.search("[./]", text) for text in written):
         return True
-    if any(_STATES.get(words[cell]) for cell in others) or len(nos) == len(table) or loops <= 0:
+    if any(_STATES.get(words[cell]) for cell in others) or len(nos) == len(part) or loops <= 0:
         return False
     if len(nos) == loops:
-        reading.notify(
-            f"{table.where(nos[0], column)}: NO is read as normally open, as there is one for each "
+        part.reading.notify(
+            f"{part.where(nos[0], column)}: NO is read as normally open, as there is one for each "
             "loop; write 1 or 0 to be plain"
         )
         return True
     if "NO" in written:
-        raise table.error(nos[0], column, "NO may mean normally open, or not open; write 1 or 0")
+        raise part.error(nos[0], column, "NO may mean normally open, or not open; write 1 or 0")
     return False
 
 
-def read_switchable(part: Part, column: str | None, reading: Reading) -> list[bool]:
-    table = part.table
+def read_switchable(part: Part, column: str | None) -> list[bool]:
     if "switchable" in part:
         # An empty cell among filled ones could mean either answer.
-        flags = table.flags("switchable")
-        return [True] * len(flags) if set(flags) == {None} else table.filled("switchable", flags)
+        flags = part.flags("switchable")
+        return [True] * len(flags) if set(flags) == {None} else part.filled("switchable", flags)
     if column != "switch":
-        return [True] * len(table)
-    cells = table.cells(column)
+        return [True] * len(part)
+    cells = part.cells(column)
     words = {cell: _word(cell) for cell in set(cells)}
     names_closed = any(_STATES.get(word) is False for word in words.values())
-    has_switch = [not (words[c] in _NO_SWITCH or (names_closed and _blank(c))) for c in cells]
-    if names_closed and (blank := [i for i, cell in enumerate(cells) if _blank(cell)]):
-        reading.notify(
-            f"{table.where(blank[0], column)}: this line and the {len(blank) - 1} others with an "
+    has_switch = [not (words[c] in _NO_SWITCH or (names_closed and c in BLANKS)) for c in cells]
+    if names_closed and (blank := [i for i, cell in enumerate(cells) if cell in BLANKS]):
+        part.reading.notify(
+            f"{part.where(blank[0], column)}: this line and the {len(blank) - 1} others with an "
             "empty cell are taken to have no switch; switchable=all frees them"
         )
     return has_switch
@@ -153,15 +143,14 @@ def read_switchable(part: Part, column: str | None, reading: Reading) -> list[bo
 
 def marked_substations(part: Part) -> Iterator[int]:
     """The rows of a table of buses that are marked as substations."""
-    table = part.table
     if "is_substation" in part:
-        cells = {cell for cell in table.cells("is_substation") if not _blank(cell)}
+        cells = {cell for cell in part.cells("is_substation") if cell not in BLANKS}
         if "is_substation" in part.own or all(_flag(cell) is not None for cell in cells):
             part.ignore("type")
-            yield from (i for i, flag in enumerate(table.flags("is_substation")) if flag)
+            yield from (i for i, flag in enumerate(part.flags("is_substation")) if flag)
             return
         part.ignore("is_substation")
-    words = [_word(cell).removesuffix("bus").removesuffix("节点") for cell in table.cells("type")]
+    words = [_word(cell).removesuffix("bus").removesuffix("节点") for cell in part.cells("type")]
     words = [word[0] if re.fullmatch(r"\d0+", word) else word for word in words]
     counts = Counter(words)
     sources = counts.keys() & _SOURCES.split()
@@ -172,9 +161,9 @@ def marked_substations(part: Part) -> Iterator[int]:
         sources = {rarer} - {"0"}
     for i, word in enumerate(words):
         if word == "pv" or (word == "2" and len(codes) == 3 and codes < {*"0123"}):
-            skip = table.reading.columns_key({table.columns["type"].heading: "skip"})
+            skip = part.reading.columns_key({part.columns["type"].heading: "skip"})
             fault = f"voltage-controlled buses are not modelled; to fix their output, add {skip}"
-            raise table.error(i, "type", fault)
+            raise part.error(i, "type", fault)
     if not sources:
         part.ignore("type")
     yield from (i for i, word in enumerate(words) if word in sources)

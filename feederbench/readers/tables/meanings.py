@@ -1,12 +1,22 @@
 """What a heading means: which of our columns it is, and in which unit."""
 
 import re
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
-from feederbench.readers.sheets.headings import METRES, REMARKS, key, plain_words, split_unit, words
+from feederbench.readers.sheets.headings import (
+    METRES,
+    REMARKS,
+    key,
+    misspelt,
+    plain_words,
+    split_unit,
+    stem_and_unit,
+    words,
+)
+from feederbench.readers.sheets.vocabulary import WORDS, concepts, known_concepts, taken_apart
 from feederbench.readers.tables import columns
-from feederbench.readers.tables.vocabulary import concepts, known_concepts, taken_apart
 
 
 class Meaning(NamedTuple):
@@ -21,6 +31,14 @@ class Heading(NamedTuple):
     meaning: Meaning | None
     renamed: str | None = None  # its entry in `read.columns`
     inferred: bool = False  # from its unit or its cells, as its words are unknown
+
+    @property
+    def name(self) -> str:
+        return self.meaning.name if self.meaning else ""
+
+
+def names_of(headings: Iterable[Heading], own: bool = False) -> set[str]:
+    return {h.name for h in headings if h.meaning and (h.meaning.own or not own)}
 
 
 def _per_length(*units: str) -> tuple[str, ...]:
@@ -129,6 +147,9 @@ _OTHERS_BY_KEY = {
     **{"fb": "from_bus", "sb": "from_bus", "tb": "to_bus", "rb": "to_bus"},
     **{"ratea": "max_a", "vg": "voltage", "vset": "voltage", "gs": "shunt_p_kw", "bs": "qc_kvar"},
 }
+# The concept whose word alone suggests a column.
+_TELLING = {"switchable": "FIXED", "ratio": "TAP", "voltage_pu": "SETPOINT", "max_a": "RATED"}
+_TELLING |= {"load_class": "CUSTOMERS", "shunt_q_kvar": "SHUNT", "gen_p_kw": "GEN"}
 # Bus 1 and Bus 2, or i and j. The first is the bus of a table that has no second.
 FIRST_END = "first_end"
 _NUMBERED_END = re.compile(r"(?:bus|node|knoten|noeud|barra|nodo|节点)([1ia2jb])|([ij])")
@@ -207,9 +228,15 @@ def _column(found: set[str], unit: str) -> str | None:
     return None
 
 
-def has_unit_only(heading: str) -> bool:
-    found = split_unit(["", *plain_words(heading)])
-    return found is not None and found[0] == [""]
+def lookalike(heading: str, absent: list[str]) -> str | None:
+    """The column that an unknown heading resembles: misspelt, in an odd unit, or by its word."""
+    stem = "".join(stem_and_unit(heading)[0])
+    for name in (name for name in absent if len(name) > 1):
+        own = re.sub("_(kw|kvar|a|pu|us|share)$", "", name)
+        alike = stem == key(own) or (len(stem) > 3 and misspelt(stem, own))
+        if alike or misspelt(heading, name) or (name in _TELLING and stem in WORDS[_TELLING[name]]):
+            return name
+    return None
 
 
 def name_with_unit(found: Meaning) -> str:

@@ -1,173 +1,152 @@
 """A block as a table of named columns: which heading counts for each, and in which unit."""
 
-from dataclasses import dataclass, field
-
 from feederbench.errors import InputError
-from feederbench.readers import size_limits
 from feederbench.readers.reading import Reading
-from feederbench.readers.sheets.cells import DASHES, is_plain_number, written_unit
+from feederbench.readers.sheets.cells import BLANKS, is_plain_number, written_unit
 from feederbench.readers.sheets.headings import is_remark, key
 from feederbench.readers.sheets.rows import Row
 from feederbench.readers.sheets.typed_columns import HOW_TO_IGNORE, Column, Table
+from feederbench.readers.sheets.vocabulary import title_concepts
 from feederbench.readers.tables import columns as ours
 from feederbench.readers.tables.blocks import Block
-from feederbench.readers.tables.headers import named
-from feederbench.readers.tables.meanings import UNITS_OF, Heading, Meaning, name_with_unit
+from feederbench.readers.tables.headers import Header, named
+from feederbench.readers.tables.meanings import (
+    UNITS_OF,
+    Heading,
+    lookalike,
+    name_with_unit,
+    names_of,
+)
 from feederbench.readers.text import quote
 
 _OTHER_UNITS = {"r_ohm": "r_pu, r_ohm_per_km", "p_kw": "p_mw, p_pu", "length_km": "length_m"}
 
 
-@dataclass(eq=False)
-class Part:
+class Part(Table):
     """One of a feeder's tables."""
 
-    block: Block
-    table: Table
-    own: set[str]  # the columns that go by our own names
-    unused: list[Heading] = field(default_factory=list)
+    def __init__(self, block: Block, reading: Reading) -> None:
+        self.block, self.kind, self.is_own = block, block.header.kind, block.header.is_own
+        self.own = names_of(block.header.headings, own=True)  # the columns under our own names
+        columns, self.unused = _chosen_columns(block, reading)
+        top = next((row for row in block.sheet.rows if row.number == block.number), Row(0, []))
+        header = Row(block.number, [""] * max(len(top.cells), block.last_position + 1))
+        for heading in block.header.headings:
+            header.cells[heading.position] = heading.text
+        # Beside a longer table, remarks may run on below this one's last row.
+        positions = [c.position for c in columns.values() if not is_remark(c.heading)]
+        rows = [row for row in block.rows if any(row.cell(k) != "" for k in positions)]
+        super().__init__(block.sheet, header, rows, columns, ours.TEXT_COLUMNS, reading)
+        self._check_short_rows()
 
-    def __contains__(self, name: str) -> bool:
-        return name in self.table.columns
+    @property
+    def has_loads(self) -> bool:
+        return "p_kw" in self or "s_kva" in self
 
     def ignore(self, *names: str) -> None:
         """Leave columns out, to be named in the notice of those that are not used."""
         for name in names:
-            if column := self.table.columns.pop(name, None):
+            if column := self.columns.pop(name, None):
                 self.unused.append(Heading(column.position, column.heading, None))
 
     def rename(self, old: str, new: str) -> None:
         if old in self and new not in self:
-            self.table.columns[new] = self.table.columns.pop(old)
+            self.columns[new] = self.columns.pop(old)
 
-    def notify_of_the_rest(self, reading: Reading) -> None:
-        used = {column.position for column in self.table.columns.values()}
+    def notify_of_the_rest(self) -> None:
+        used = {column.position for column in self.columns.values()}
         if taken := [
             f"{quote(h.text)} as {name_with_unit(h.meaning)}"
             for h in self.block.header.headings
             if h.inferred and h.meaning and h.position in used
         ]:
-            reading.notify(
-                f"{self.table.place}: by their units and content, columns are taken: "
+            self.reading.notify(
+                f"{self.place}: by their units and content, columns are taken: "
                 f"{', '.join(taken)}; set read.columns if that is wrong"
             )
         unused = sorted(h[:2] for h in self.unused if not is_remark(h.text))
         if unused:
             texts = ", ".join(quote(text) for _, text in unused)
-            reading.notify(f"{self.table.place}: columns not used: {texts}")
+            self.reading.notify(f"{self.place}: columns not used: {texts}")
         for number, text in self.block.skipped[:1]:
             more = f", as are {len(self.block.skipped) - 1} more" * (len(self.block.skipped) > 1)
-            reading.notify(f"{self.table.place}, row {number}: {quote(text)} is skipped{more}")
+            self.reading.notify(f"{self.place}, row {number}: {quote(text)} is skipped{more}")
+
+    def _check_short_rows(self) -> None:
+        """Between spaces, a missing cell moves the rest. Only a row's tail may be left out."""
+        by_position = {column.position: name for name, column in self.columns.items()}
+        for i, row in enumerate(self.rows if self.sheet.spaced else ()):
+            name = by_position.get(len(row.cells), "bus")
+            if name not in (*ours.TEXT_COLUMNS, "p_kw", "s_kva", "qc_kvar"):
+                raise self.error(i, None, "a cell is missing; write 0 or - in an empty one")
 
 
-def name_columns(block: Block, reading: Reading) -> Part:
-    lines = block.kind == "lines"
+def _chosen_columns(block: Block, reading: Reading) -> tuple[dict[str, Column], list[Heading]]:
+    """The best heading for each of our columns, and the headings that are left."""
+    header, lines = block.header, block.header.kind == "lines"
     known = ours.LINE_COLUMNS if lines else ours.BUS_COLUMNS
     optional = ours.LINE_OPTIONAL if lines else ours.BUS_OPTIONAL
-    own = {h.meaning.name for h in block.header.headings if h.meaning and h.meaning.own}
-    absent = [name for name in optional if name not in own]
-    chosen: dict[str, tuple[Heading, Meaning]] = {}
-    unused = []
-    for heading in block.header.headings:
-        if heading.renamed and block.number:
-            reading.took_columns(heading.renamed)
-            named(reading.renamed[heading.renamed])
-        found = heading.meaning
-        if not found or found.name not in known or _is_aside(block, heading, found, absent):
-            unused += [heading] * (bool(found) or not heading.renamed)
-            continue
-        if found.name in UNITS_OF and not found.unit:
-            units = {written_unit(row.cell(heading.position)) for row in block.rows[:50]} - {""}
-            found = found._replace(unit=min(units & {*UNITS_OF[found.name]}, default=""))
-        rivals = [chosen.get(found.name), (heading, found)]
-        best, *others = sorted(filter(None, rivals), key=_preference, reverse=True)
-        for other in others:
-            if _preference(other) == _preference(best) and (
-                found.own or found.name not in ours.TEXT_COLUMNS
-            ):
-                raise InputError(
-                    f"{_place(block)}: two columns are named {found.name} "
-                    f"({quote(best[0].text)} and {quote(other[0].text)}); keep one; {HOW_TO_IGNORE}"
-                )
-            unused.append(other[0])
-        chosen[found.name] = best
-    _check_unused(block, unused, [name for name in optional if name not in chosen], chosen)
-    columns = {name: Column(h.position, h.text, found.unit) for name, (h, found) in chosen.items()}
-    header = Row(block.number, [""] * _header_width(block))
-    for heading in block.header.headings:
-        header.cells[heading.position] = heading.text
-    positions = [column.position for column in columns.values() if not is_remark(column.heading)]
-    # Beside a longer table, remarks may run on below this one's last row.
-    rows = [row for row in block.rows if any(row.cell(k) != "" for k in positions)]
-    table = Table(block.sheet, header, rows, columns, ours.TEXT_COLUMNS, reading)
-    limit = size_limits.MAX_BRANCHES if lines else size_limits.MAX_BUSES
-    if len(table) > limit:
-        raise InputError(f"{table.place}: over the limit of {limit:,} rows")
-    _check_short_rows(table)
-    return Part(block, table, own, unused)
+    ranks: dict[str, list[tuple[tuple[bool, bool, int], Column]]] = {}
+    for h in header.headings:
+        if h.renamed and block.number:
+            reading.took_columns(h.renamed)
+            named(reading.renamed[h.renamed])
+        if h.meaning and h.name in known and not (header.is_own and _is_aside(h, header)):
+            units = UNITS_OF.get(h.name, ())
+            written = {written_unit(row.cell(h.position)) for row in block.rows[:50]} & {*units}
+            unit = h.meaning.unit or min(written, default="")
+            rank = not h.renamed, not h.meaning.own, (*units, unit).index(unit)
+            ranks.setdefault(h.name, []).append((rank, Column(h.position, h.text, unit)))
+    columns = {}
+    for name, rivals in ranks.items():
+        (rank, columns[name]), *others = sorted(rivals)
+        if others and others[0][0] == rank and (not rank[1] or name not in ours.TEXT_COLUMNS):
+            both = f"{quote(columns[name].heading)} and {quote(others[0][1].heading)}"
+            fault = f"two columns are named {name} ({both}); keep one; {HOW_TO_IGNORE}"
+            raise InputError(f"{block.place}: {fault}")
+    used = {column.position for column in columns.values()}
+    unused = [h for h in header.headings if h.position not in used and (h.meaning or not h.renamed)]
+    stood_for = {"normally_open"} if "status" in columns else set()
+    _check_unused(block, unused, [name for name in optional if name not in {*columns, *stood_for}])
+    return columns, unused
 
 
-def _place(block: Block) -> str:
-    return f"{block.sheet.place}, row {block.number}" if block.number else block.sheet.place
-
-
-def _header_width(block: Block) -> int:
-    row = next((row for row in block.sheet.rows if row.number == block.number), Row(0, []))
-    return max(len(row.cells), block.last_position + 1)
-
-
-def _is_aside(block: Block, heading: Heading, found: Meaning, absent: list[str]) -> bool:
-    """Beside our own columns, only a plain stand-in for one that is absent is read."""
-    if not block.header.is_own or found.own or heading.renamed:
+def _is_aside(heading: Heading, header: Header) -> bool:
+    """Beside our own columns, only a plain stand-in for an optional one that is absent is read."""
+    if heading.renamed or (heading.meaning and heading.meaning.own):
         return False
-    if block.kind == "lines":
-        return found.name in ("max_a", "g_us", "b_us") and not ours.lookalike(heading.text, absent)
-    return not ours.lookalike(heading.text, absent)
+    name = ours.STAND_INS.get(heading.name, heading.name)
+    is_present = name in names_of(header.headings, own=True)
+    if header.kind == "lines":  # where a size is a conductor's cross-section
+        return name in ("max_a", "g_us", "b_us") and (is_present or key(heading.text) == "size")
+    is_capacity = not {"RATING", "RATED"}.isdisjoint(title_concepts(heading.text))
+    return is_present or is_capacity or name not in ours.BUS_OPTIONAL
 
 
-def _preference(entry: tuple[Heading, Meaning]) -> tuple[bool, bool, int]:
-    heading, found = entry
-    units = UNITS_OF.get(found.name, ())
-    rank = units.index(found.unit) if found.unit in units else len(units)
-    return bool(heading.renamed), found.own, -rank
-
-
-def _check_unused(block: Block, unused: list[Heading], absent: list[str], chosen: dict) -> None:
+def _check_unused(block: Block, unused: list[Heading], absent: list[str]) -> None:
     """A column that may change the network is never just passed over."""
-    absent = [name for name in absent if name != "normally_open" or "status" not in chosen]
     for heading in unused:
         cells = {key(row.cell(heading.position)) for row in block.rows}
         reason = ours.UNMODELLED.get(key(heading.text))
         if reason and not cells <= ours.ORDINARY:
-            raise InputError(f"{_place(block)}, column {heading.text}: {reason}; {HOW_TO_IGNORE}")
+            raise InputError(f"{block.place}, column {heading.text}: {reason}; {HOW_TO_IGNORE}")
         if is_remark(heading.text) or heading.meaning or not "".join(cells).strip("0"):
             continue
-        if name := ours.lookalike(heading.text, absent):
+        if name := lookalike(heading.text, absent):
             raise InputError(
-                f"{_place(block)}: unknown column {quote(heading.text)} looks like {name}; rename "
+                f"{block.place}: unknown column {quote(heading.text)} looks like {name}; rename "
                 f"it (minding its unit and sense), or name it with read.columns; {HOW_TO_IGNORE}"
             )
-
-
-def _check_short_rows(table: Table) -> None:
-    """Between spaces, a cell that is left out moves the rest. Only a row's tail may be missing."""
-    if not table.sheet.spaced:
-        return
-    by_position = {column.position: name for name, column in table.columns.items()}
-    for i, row in enumerate(table.rows):
-        name = by_position.get(len(row.cells), "bus")
-        if name not in (*ours.TEXT_COLUMNS, "p_kw", "s_kva", "qc_kvar"):
-            raise table.error(i, None, "a cell is missing; write 0 or - in an empty one")
 
 
 def ask_for_units(parts: list[Part], reading: Reading) -> None:
     """No unit is guessed. A column of zeros needs none."""
     unitless: dict[str, str] = {}
     for part in parts:
-        columns = part.table.columns
+        columns = part.columns
         for name, column in list(columns.items()):
             if name in UNITS_OF and not column.unit:
-                cells = [c for c in part.table.cells(name) if c != "" and c not in DASHES]
+                cells = [c for c in part.cells(name) if c not in BLANKS]
                 if not all(is_plain_number(c) and not key(c).strip("0") for c in cells):
                     unitless[column.heading] = name
                 columns[name] = column._replace(unit=UNITS_OF[name][0])

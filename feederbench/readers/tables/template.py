@@ -118,21 +118,11 @@ def _law_record(loads: list[Load], bus: Record) -> Record:
 def _line_record(branch: Branch, network: Network) -> Record:
     start, end = network.buses[branch.from_bus], network.buses[branch.to_bus]
     transforms = branch.kind == "transformer" or start.base_kv != end.base_kv
-    record: Record = {
-        "line": branch.label,
-        "from_bus": start.label,
-        "to_bus": end.label,
-        "r_ohm": branch.r_ohm,
-        "x_ohm": branch.x_ohm,
-        "normally_open": int(branch.normally_open),
-        "switchable": int(branch.switchable),
-        "max_a": branch.max_a,
-        "max_from_a": branch.max_from_a,
-        "kind": "transformer" if transforms else None,
-        "ratio": None if branch.ratio == 1 else branch.ratio,
-        "shift_degree": branch.shift_degree or None,
-        "live_end": branch.live_end,
-    }
+    record: Record = vars(branch) | {"line": branch.label, "from_bus": start.label}
+    record |= {"to_bus": end.label, "kind": "transformer" if transforms else None}
+    record |= {name: int(record[name]) for name in ("normally_open", "switchable")}
+    record["ratio"] = None if branch.ratio == 1 else branch.ratio
+    record["shift_degree"] = branch.shift_degree or None
     admittances = {"from_us": branch.y_from_us, "to_us": branch.y_to_us}
     if branch.y_from_us == branch.y_to_us:
         admittances = {"us": 2 * branch.y_to_us}

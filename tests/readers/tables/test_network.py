@@ -208,7 +208,7 @@ def test_a_bus_behind_an_open_line_without_a_switch_cannot_be_fed(tmp_path):
 def test_limits(tmp_path, monkeypatch):
     folder = write_folder(tmp_path)
     monkeypatch.setattr(size_limits, "MAX_BUSES", 3)
-    assert_refused(read_network, folder, "buses.csv", "limit of 3 rows")
+    assert_refused(read_network, folder, "4 buses", "limit of 3")
     with (folder / "buses.csv").open("wb") as file:
         file.truncate(size_limits.MAX_FILE_BYTES + 1)
     assert_refused(read_network, folder, "buses.csv", "limit of 100 MB")

@@ -1,12 +1,12 @@
-"""The words of feeder tables' headings, by what they stand for. They are written without accents.
+"""The words of the headings of feeders and profiles, by what they stand for, without accents.
 
 English, German, French, Spanish, Portuguese, Italian, Dutch, Polish, Turkish, Indonesian, Russian
-and Chinese; the words are model-written, and a heading counts only if all of its words are here.
+and Chinese; the words are model-written.
 """
 
 from functools import lru_cache
 
-from feederbench.readers.sheets.headings import UNITS
+from feederbench.readers.sheets.headings import UNITS, plain_words
 
 _WORDS = {
     "FROM": """from fr frm f sending send sender se start starting begin beginning origin initial
@@ -58,7 +58,7 @@ _WORDS = {
     "VN": "vn un vnom unom vb uном",
     "BASE": "base basis 基准",
     "RATED": "rated nominal nominale nenn bemessungs номинальное 额定",
-    "RATING": """rating ratea capacity limit thermal size installed ampacity belastbarkeit
+    "RATING": """rating rate ratea capacity limit thermal size installed ampacity belastbarkeit
         capacite capacidad capacidade ampacidad ampacidade portata limite 容量 载流量""",
     "I": "i current strom courant corriente corrente ток 电流",
     "MAX": "max maximum maximal maximale maxima maximo zulassiger admissible 最大",
@@ -75,12 +75,32 @@ _WORDS = {
     "TYPE": "type class model category typ art tipo tip jenis тип 类型",
     "SOURCE": """source slack swing substation root reference ref infeed supply quelle poste fuente
         fonte subestacion subestacao источник 电源 平衡""",
+    "FIXED": "fixed switched",
+    "TAP": "tap tappos",
+    "SETPOINT": "setpoint substationvoltage",
+    "CUSTOMERS": "customerclass customertype",
+    # Of profiles. The first three hold parts of words, for `mentions`.
+    "CURVE": """lf multipl mult factor faktor scal profil curve consum bezug consomm poten energ
+        import usage нагрузк мощност""",
+    "SUPPLY": "wind generat export einspeis erzeug produc eolic 光伏",
+    "METERED": """v volt spannung pf cos reactiv reativ price preis cost tariff temperat frequen
+        irradian status""",
+    "HOUR": "hour hr h he stunde stunden heure heures hora horas ora ore uur saat jam час 小时",
+    "MINUTE": "minute minutes min minuten minuto minutos",
+    "PERIOD": """period interval step timestep slot index no nr n number intervall periode periodo
+        half quarter halfhour viertelstunde intervalo 时段 序号""",
+    "TIME": "time t zeit uhrzeit temps tiempo tempo tijd время 时间 时刻",
+    "DAY": "day weekday week tag jour dia giorno",
+    "MONTH": "month monat mois mes mese",
+    "YEAR": "year jahr annee ano anno",
     # These add nothing to a heading.
     "": """the of at on in is per data value values total series normal normally normalement
         normalmente peak connected bank level magnitude mag system phi φ table list des la le
         di d daten donnees datos dados parameters 点 default specific lag lagging""",
 }
-_CONCEPTS = {word: concept for concept, text in _WORDS.items() for word in text.split()}
+WORDS = {concept: set(text.split()) for concept, text in _WORDS.items()}
+# In a feeder's table, a word that is listed twice has its first sense.
+_CONCEPTS = {word: concept for concept in reversed(WORDS) for word in WORDS[concept]}
 # At either end of a heading these give a direction, and within it they mean "of".
 _DIRECTIONS = dict.fromkeys(("de", "da", "do", "du", "del"), "FROM")
 _DIRECTIONS |= dict.fromkeys(("a", "al", "au"), "TO")
@@ -103,6 +123,17 @@ def concepts(parts: list[str]) -> set[str] | None:
 def known_concepts(parts: list[str]) -> set[str]:
     """For a title, in which other words may stand."""
     return {_CONCEPTS[word] for word in parts if len(word) > 1 and word in _CONCEPTS}
+
+
+def title_concepts(title: str) -> set[str]:
+    return known_concepts(taken_apart(plain_words(title[:200])))
+
+
+def mentions(parts: list[str], *wanted: str) -> bool:
+    """Whether a word of these concepts is among these, or, unless it is short, within one."""
+    words = {word for concept in wanted for word in WORDS[concept]} - {"der", "real"}
+    inner = [word for word in words if len(word) > 3 or word >= "\u4e00"]
+    return any(part in words or any(word in part for word in inner) for part in parts)
 
 
 def taken_apart(parts: list[str]) -> list[str]:
