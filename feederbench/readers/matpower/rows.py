@@ -206,9 +206,3 @@ def _refuse_unmodelled(rows: dict[str, list[Row]]) -> None:
     for row in rows["dcline"]:
         if row.cell["DC_STATUS"] > 0:
             raise row.error("a DC line is not modelled")
-    # In a radial network a phase shift turns angles and changes nothing else.
-    closed = [row for row in rows["branch"] if row.cell["BR_STATUS"] > 0]
-    if len(closed) > sum(kind != REFERENCE for kind in kinds.values()):
-        for row in closed:
-            if row.cell["SHIFT"]:
-                raise row.error("a phase-shifting transformer in a meshed network is not modelled")

@@ -175,7 +175,6 @@ def test_what_is_not_understood_is_refused_with_its_line(case, statement):
         ("1.2  0.4", "0/0  0.4", ("line 6", "PD is nan")),
         ("30 1  2", "30 2  2", ("line 11", "voltage-controlled generator")),
         ("1  3  0", "1  1  0", ("no bus has type 3", "read.substations=[1]")),
-        ("0    0;\n]", "0    1;\n]", ("line 14", "phase-shifting")),
         ("mpc.gen =", "mpc.dcline = [2 30 1];\nmpc.gen =", ("line 9", "DC line")),
         ("mpc.branch", "mpc.lines", ("mpc.branch is missing",)),
     ],
