@@ -4,13 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from feederbench.powerflow.grid import Bools, Grid, Ints
-from feederbench.powerflow.topology import fixed_groups, initial_topology, orient, radial_topologies
-
-
-def count_changes(grid: Grid, closed: Bools) -> Ints:
-    """How many branches of closed[..., M] differ from today."""
-    return np.count_nonzero(closed != grid.normally_closed, axis=-1)
+from feederbench.powerflow.grid import Bools, Grid
+from feederbench.powerflow.loops import count_changes, loop_matrix
+from feederbench.powerflow.topology import fixed_groups, initial_topology, radial_topologies
 
 
 def binding_cap(grid: Grid) -> int | None:
@@ -37,7 +33,7 @@ def log10_within_cap(grid: Grid) -> float:
     and 1 on the others, det(A W A') sums over the radial topologies z^(the lines that they open).
     """
     assert grid.max_changes is not None
-    loops = _loop_matrix(grid, initial_topology(grid))
+    loops = loop_matrix(grid, initial_topology(grid))[1] * grid.switchable.astype(float)
     gram, in_use = loops @ loops.T, loops[:, grid.normally_closed]
     inverse = np.linalg.inv(np.linalg.cholesky(gram))
     shares = np.linalg.eigvalsh(inverse @ (in_use @ in_use.T) @ inverse.T).clip(0, 1)
@@ -85,18 +81,3 @@ def _closing(grid: Grid, ties: list[int], more: int, batch: int) -> Iterator[Boo
         for tie in np.flatnonzero(grid.switchable & ~closed).tolist():
             if not ties or tie > ties[-1]:
                 yield from _closing(grid, [*ties, tie], more - 1, batch)
-
-
-def _loop_matrix(grid: Grid, tree: Bools) -> np.ndarray:
-    """[L, M] the switches on each tie's loop, with the sign of their direction along it."""
-    order, feeding, scratch = np.empty((3, len(grid.is_substation)), dtype=np.int64)
-    orient(grid.from_bus, grid.to_bus, grid.is_substation, tree, order, feeding, scratch)
-    ties = np.flatnonzero(grid.switchable & ~tree)
-    loops = np.zeros((len(ties), len(tree)))
-    for loop, tie in zip(loops, ties, strict=True):
-        loop[tie] = 1
-        for bus, sign in ((grid.from_bus[tie], 1), (grid.to_bus[tie], -1)):
-            while (branch := feeding[bus]) >= 0:
-                loop[branch] += sign
-                bus = grid.from_bus[branch] + grid.to_bus[branch] - bus
-    return loops * grid.switchable

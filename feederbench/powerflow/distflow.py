@@ -24,19 +24,21 @@ _COLLAPSED = 1e-3  # squared voltage
 def build_tree(feeder: Feeder, tree: Tree, closed: Bools) -> bool:
     """Set the tree to this topology, or return False if it is not radial."""
     nodes, position, ends = tree.nodes, tree.position, feeder.ends
-    order, feeding = tree.scratch[0], tree.scratch[1]
-    if not orient(ends[0], ends[1], feeder.is_substation, closed, order, feeding, tree.scratch[2]):
+    feeding, parent, order = tree.scratch[0], tree.scratch[1], tree.scratch[2]
+    if not orient(ends[0], ends[1], feeder.is_substation, closed, order, feeding, parent):
         return False
     for k in range(len(nodes)):
         node, bus = nodes[k], np.uint64(order[k])
         node["bus"] = bus
         position[bus] = k
         if k < feeder.roots:
+            parent[bus] = -1
             continue
         m = np.uint64(feeding[bus])
         branch = feeder.branches[m]
         node["branch"] = m
-        node["parent"] = position[np.uint64(ends[0, m] + ends[1, m]) - bus]
+        above = parent[bus] = ends[0, m] + ends[1, m] - order[k]
+        node["parent"] = position[np.uint64(above)]
         node["r"], node["x"], node["gain"] = branch["r"], branch["x"], 1.0
         if feeder.has_taps:
             if ends[0, m] == order[k]:
@@ -87,7 +89,10 @@ def solve_period(
         for unit in range(len(unit_bus)):
             node = nodes[tree.position[unit_bus[unit]]]
             node["p0"] -= dg_p[unit]
-            node["q0"] -= dg_q[unit]
+            if unit < feeder.impedance_from:
+                node["q0"] -= dg_q[unit]
+            else:
+                node["q2"] -= dg_q[unit]
         loss = iterate(nodes, feeder.roots, demand, feeder.exponents, tolerance_pu, attempt > 0)
         if loss < np.inf:
             return loss

@@ -1,17 +1,29 @@
 """The compiled power flow that searches use: many candidates at once, or one in full."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from feederbench.powerflow.distflow import TOLERANCE_PU, build_tree, excess, solve_period
+from feederbench.errors import Declined
+from feederbench.powerflow.distflow import build_tree
+from feederbench.powerflow.figures import (
+    COLUMNS,
+    DROP,
+    LOSS,
+    TOTALS,
+    VALUE,
+    VIOLATION,
+    over_horizon,
+    score_period,
+)
 from feederbench.powerflow.grid import Bools, Complexes, Floats, Grid, Ints, build_grid
 from feederbench.powerflow.jit import kernel
 from feederbench.powerflow.layout import Feeder, Tree, lay_out, new_tree, plain
-from feederbench.powerflow.plan import Plan
-from feederbench.powerflow.topology import radial_topologies
+from feederbench.powerflow.loops import all_exchanges
+from feederbench.powerflow.plan import NO_SITES, NO_SIZE, Plan, fixed_value, for_plan
+from feederbench.powerflow.topology import is_radial, radial_topologies
 from feederbench.problem import Branch, Bus, Load, Network, Problem, Substation
+from feederbench.problem.objective import Figures
 
 # Buses solved per call of a kernel: some tens of milliseconds, after which Python sees Ctrl-C.
 BUSES_PER_CALL = 500_000
@@ -35,18 +47,76 @@ class Flow(NamedTuple):
     violation: Floats  # [T]
 
 
-def evaluate(grid: Grid, closed: Bools, unit_bus: Ints, dg_p: Floats, dg_q: Floats) -> Scores:
-    """Score B candidates: closed[B, 1 or T, M], unit_bus[B, U], and dg_p, dg_q[B, T, U]."""
+def score(
+    grid: Grid,
+    closed: Bools,
+    unit_bus: Ints,
+    dg_p: Floats,
+    dg_q: Floats,
+    site_size: Floats | None = None,
+    every_figure: bool = False,
+) -> tuple[Floats, Floats, Floats]:
+    """The value [B], violation [B] and totals [B, TOTALS] of candidates, as `evaluate` takes them.
+
+    Without site_size[B, S], new units cost nothing. The deviations and the stability index are 0
+    unless the objective needs them, or `every_figure` is asked for.
+    """
     closed, unit_bus = plain(closed, bool), plain(unit_bus, np.int64)
     dg_p, dg_q = plain(dg_p, float), plain(dg_q, float)
     check_decisions(grid, closed, unit_bus, dg_p, dg_q)
-    feeder = lay_out(grid)
-    tree, scores = new_tree(feeder), np.empty((len(closed), 3))
-    step = candidates_per_call(grid)
+    feeder, totals = lay_out(grid, every_figure), np.empty((len(closed), TOTALS))
+    tree, step = new_tree(feeder), candidates_per_call(grid)
     for start in range(0, len(closed), step):
         part = slice(start, start + step)
-        _score_all(feeder, tree, closed[part], unit_bus[part], dg_p[part], dg_q[part], scores[part])
-    return Scores(*scores.T.copy())
+        rows = period_rows(feeder, tree, closed[part], unit_bus[part], dg_p[part], dg_q[part])
+        totals[part] = over_horizon(feeder, rows)
+    site_size = np.empty((len(closed), 0)) if site_size is None else site_size
+    totals[:, VALUE] += fixed_value(grid, closed, site_size)
+    return totals[:, VALUE].copy(), totals[:, VIOLATION].copy(), totals
+
+
+def evaluate(grid: Grid, closed: Bools, unit_bus: Ints, dg_p: Floats, dg_q: Floats) -> Scores:
+    """Score B candidates: closed[B, 1 or T, M], unit_bus[B, U], and dg_p, dg_q[B, T, U]."""
+    _, violation, totals = score(grid, closed, unit_bus, dg_p, dg_q)
+    return Scores(totals[:, LOSS].copy(), violation, np.maximum(1 - totals[:, DROP], 0.0))
+
+
+def score_plan(grid: Grid, plan: Plan) -> tuple[float, float, Figures]:
+    """A plan's value and violation, and all its figures in their own units."""
+    grid, unit_bus = for_plan(grid, plan), np.append(grid.dg_bus, plan.site_bus)
+    arrays = plan.closed, unit_bus, plan.dg_p, plan.dg_q, plan.site_size
+    closed, unit_bus, dg_p, dg_q, site_size = (array[None] for array in arrays)
+    value, violation, totals = score(grid, closed, unit_bus, dg_p, dg_q, site_size, True)
+    is_bank = np.array([kind.kind != "dg" for kind in grid.kinds(len(plan.site_bus))], dtype=bool)
+    figures = Figures(*totals[0, :VIOLATION])._replace(
+        dg_kw=plan.site_size[~is_bank].sum(),
+        capacitor_kvar=plan.site_size[is_bank].sum(),
+        capacitor_sites=(plan.site_size[is_bank] > NO_SIZE).sum(),
+        yearly_operations=np.diff(plan.closed, axis=0).sum() * grid.horizons_a_year,
+    )
+    in_units = Figures(*np.multiply(figures, grid.figure_bases).tolist())
+    return float(value[0]), float(violation[0]), in_units
+
+
+def figures_today(grid: Grid) -> Figures:
+    """With today's switches, given DG at full output, and no new units."""
+    if not is_radial(grid, grid.normally_closed):
+        raise Declined(
+            "objective=weighted divides by the figures of today's switches, which are not radial; "
+            "name a radial state with normally_open=[...]"
+        )
+    dg_q = np.minimum(grid.dg_p_max * grid.dg_tan, grid.dg_q_max)
+    plan = Plan(grid.normally_closed[None], NO_SITES, np.empty(0), grid.dg_p_max, dg_q)
+    return score_plan(grid, plan)[2]
+
+
+def period_rows(
+    feeder: Feeder, tree: Tree, closed: Bools, unit_bus: Ints, dg_p: Floats, dg_q: Floats
+) -> Floats:
+    """[B, T, COLUMNS] the figures of each period, from plain arrays that fit the grid."""
+    rows = np.full((len(closed), len(feeder.weight), COLUMNS), np.inf)
+    _solve_all(feeder, tree, closed, unit_bus, dg_p, dg_q, rows, np.empty((0, 0, 0)))
+    return rows
 
 
 def candidates_per_call(grid: Grid) -> int:
@@ -56,32 +126,23 @@ def candidates_per_call(grid: Grid) -> int:
 def power_flow(grid: Grid, plan: Plan) -> Flow:
     closed, dg_p, dg_q = plain(plan.closed, bool), plain(plan.dg_p, float), plain(plan.dg_q, float)
     unit_bus = np.concatenate([grid.dg_bus, plan.site_bus]).astype(np.int64)
-    check_decisions(grid, closed[None], unit_bus[None], dg_p[None], dg_q[None])
-    feeder = lay_out(grid)
-    tree = new_tree(feeder)
-    periods, buses, branches = len(grid.weight), len(grid.vmin), len(grid.r)
-    flow = Flow(
-        np.full((periods, buses), np.nan),
-        np.full((periods, branches), np.nan, dtype=complex),
-        np.full((periods, branches), np.nan),
-        np.full(periods, np.inf),
-        np.full(periods, np.inf),
-    )
-    for t in range(periods):
-        if build_tree(feeder, tree, closed[t % len(closed)]):
-            flow.loss[t] = solve_period(feeder, tree, t, unit_bus, dg_p[t], dg_q[t], TOLERANCE_PU)
-        if flow.loss[t] < np.inf:
-            _read_period(feeder, tree, flow, t)
-    return flow
+    decisions = closed[None], unit_bus[None], dg_p[None], dg_q[None]
+    check_decisions(grid, *decisions)
+    feeder, buses, branches = lay_out(for_plan(grid, plan)), len(grid.vmin), len(grid.r)
+    rows = np.full((1, len(grid.weight), COLUMNS), np.inf)
+    state = np.zeros((4, len(grid.weight), max(buses, branches)))
+    _solve_all(feeder, new_tree(feeder), *decisions, rows, state)
+    state[:, rows[0, :, LOSS] == np.inf] = np.nan
+    p, q, current = state[1:, :, :branches]
+    loss, violation = rows[0, :, LOSS].copy(), rows[0, :, VIOLATION].copy()
+    return Flow(np.sqrt(state[0, :, :buses]), p + 1j * q, current.copy(), loss, violation)
 
 
 def compile_kernels() -> None:
     """Compile the power flow and the enumeration, or load them from the cache on disk."""
     grid = build_grid(smallest_problem())
-    closed = next(radial_topologies(grid))[:1]
-    no_bus, no_power = np.empty(0, dtype=np.int64), np.empty((1, 0))
-    evaluate(grid, closed[None], no_bus[None], no_power[None], no_power[None])
-    power_flow(grid, Plan(closed, no_bus, no_power[0], no_power, no_power))
+    all_exchanges(grid, next(radial_topologies(grid))[0])
+    figures_today(grid)
 
 
 def smallest_problem() -> Problem:
@@ -102,41 +163,37 @@ def check_decisions(grid: Grid, closed: Bools, unit_bus: Ints, *outputs: Floats)
         raise ValueError(f"unit_bus must hold positions among the {len(grid.vmin)} buses")
 
 
-def _read_period(feeder: Feeder, tree: Tree, flow: Flow, t: int) -> None:
-    flow.violation[t] = excess(feeder, tree)[0]
-    flow.voltage[t] = np.sqrt(tree.nodes["v"][tree.position])
-    fed = tree.nodes[feeder.roots :]
-    branch, received = fed["branch"], fed["p"] + 1j * fed["q"]
-    backwards = feeder.ends[0, branch] == fed["bus"]
-    lost = (fed["r"] + 1j * fed["x"]) * fed["current"]
-    flow.sent[t] = flow.current_squared[t] = 0
-    flow.sent[t, branch] = np.where(backwards, -received, received + lost)
-    flow.current_squared[t, branch] = fed["current"] * np.where(backwards, fed["gain"], 1)
-
-
 @kernel
-def _score_all(
+def _solve_all(
     feeder: Feeder,
     tree: Tree,
     closed: Bools,
     unit_bus: Ints,
     dg_p: Floats,
     dg_q: Floats,
-    scores: Floats,
+    rows: Floats,
+    state: Floats,
 ) -> None:
+    """Fill the rows of the periods that have a power flow.
+
+    Unless state[4, T, :] is empty, it takes V^2 by bus, and P, Q and I^2 by branch, as in `Flow`.
+    """
+    radial = False
     for b in range(len(closed)):
-        loss, violation, lowest = 0.0, 0.0, np.inf
         for t in range(len(feeder.weight)):
-            lost = np.inf
-            if t >= closed.shape[1] or build_tree(feeder, tree, closed[b, t]):
-                lost = solve_period(
-                    feeder, tree, t, unit_bus[b], dg_p[b, t], dg_q[b, t], TOLERANCE_PU
-                )
-            if lost == np.inf:
-                loss, violation, lowest = np.inf, np.inf, 0.0
-                break
-            beyond, v = excess(feeder, tree)
-            loss += feeder.weight[t] * lost
-            violation += beyond
-            lowest = min(lowest, v)
-        scores[b, 0], scores[b, 1], scores[b, 2] = loss, violation, math.sqrt(lowest)
+            if t < closed.shape[1]:
+                radial = build_tree(feeder, tree, closed[b, t])
+            solved = radial and score_period(
+                feeder, tree, t, unit_bus[b], dg_p[b, t], dg_q[b, t], rows[b, t]
+            )
+            for k in range(len(tree.nodes) if solved and len(state) else 0):
+                node = tree.nodes[k]
+                m, p, q, current = node["branch"], node["p"], node["q"], node["current"]
+                state[0, t, node["bus"]] = node["v"]
+                if k < feeder.roots:
+                    continue
+                if feeder.ends[0, m] == np.int64(node["bus"]):
+                    p, q, current = -p, -q, current * node["gain"]
+                else:
+                    p, q = p + node["r"] * current, q + node["x"] * current
+                state[1, t, m], state[2, t, m], state[3, t, m] = p, q, current

@@ -1,12 +1,14 @@
 """A Problem as per-unit arrays."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from feederbench.problem import Branch, NewUnits, Problem
+from feederbench.problem.objective import HOURS_A_YEAR, Figures
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
@@ -60,10 +62,43 @@ class Grid(NamedTuple):
     max_changes: int | None = None  # branches that may differ from `normally_closed`, in any period
     features: frozenset[str] = frozenset()  # of the problem; a bound that lacks one stands aside
 
+    # A plan's value is the sum of these times its figures in p.u. For least loss it is the loss.
+    objective: Figures = Figures(loss_kw=1.0)
+    objective_base: float = 1.0  # a value times this is the objective in its own unit
+    horizons_a_year: float = 1.0
+
     @property
     def site_units(self) -> int:
         """New units of all kinds."""
         return sum(kind.units for kind in self.new_units)
+
+    @property
+    def site_kind(self) -> Ints:
+        """[S] the position in `new_units` of each new unit's kind: DG first, then banks."""
+        return np.repeat(np.arange(len(self.new_units)), [kind.units for kind in self.new_units])
+
+    def kinds(self, sites: int) -> list[NewUnits]:
+        """The kind of each of the first so many new units."""
+        return [kind for kind in self.new_units for _ in range(kind.units)][:sites]
+
+    def with_periods(self, weight: Floats, rows: Callable[[Floats], Floats]) -> "Grid":
+        """Under one topology, with `rows` applied to every array that runs over the periods."""
+        return self._replace(
+            weight=weight / weight.sum(),
+            p=rows(self.p),
+            q=rows(self.q),
+            dg_p_max=rows(self.dg_p_max),
+            new_units=tuple(k._replace(availability=rows(k.availability)) for k in self.new_units),
+            hourly=False,
+        )
+
+    @property
+    def figure_bases(self) -> Figures:
+        """What turns each figure from p.u. into its own unit."""
+        in_kw = ("_kw", "_kvar")
+        return Figures(
+            *(self.base_kva if name.endswith(in_kw) else 1.0 for name in Figures._fields)
+        )
 
     @property
     def _dg(self) -> NewUnits:
@@ -110,7 +145,7 @@ def build_grid(problem: Problem) -> Grid:
     pf, cap = problem.limits.substation_pf, problem.max_switch_operations
     # One exchange is two operations, so a lower cap allows no change.
     changes = problem.reconfigure and problem.periods > 1 and (cap is None or cap >= 2)
-    return Grid(
+    grid = Grid(
         base_kva=base_kva,
         weight=hours / hours.sum(),
         is_substation=is_substation,
@@ -148,20 +183,27 @@ def build_grid(problem: Problem) -> Grid:
         hourly=bool(problem.switching == "hourly" and changes),
         max_operations=-1 if cap is None else int(cap),
         max_changes=None if problem.max_changes is None else int(problem.max_changes),
+        horizons_a_year=HOURS_A_YEAR / float(hours.sum()),
     )
+    return _with_objective(grid, problem)
+
+
+def _with_objective(grid: Grid, problem: Problem) -> Grid:
+    """The largest coefficient is made 1, so that one set of tolerances suits every objective."""
+    before = None
+    if problem.objective.name == "weighted":
+        from feederbench.powerflow.evaluation import figures_today  # which needs this module
+
+        before = figures_today(grid)
+    weights = np.multiply(problem.objective.coefficients(before), grid.figure_bases)
+    counted = Figures._fields.index("capacitor_sites")  # from here on they are not continuous
+    base = float(weights[:counted].max() or weights.max())
+    return grid._replace(objective=Figures(*(weights / base).tolist()), objective_base=base)
 
 
 def one_period(grid: Grid, period: int) -> Grid:
     """The snapshot of one period."""
-    rows = slice(period, period + 1)
-    return grid._replace(
-        weight=np.ones(1),
-        p=grid.p[rows],
-        q=grid.q[rows],
-        dg_p_max=grid.dg_p_max[rows],
-        new_units=tuple(k._replace(availability=k.availability[rows]) for k in grid.new_units),
-        hourly=False,
-    )
+    return grid.with_periods(np.ones(1), lambda series: series[period : period + 1])
 
 
 def _q_cap(cap: float, most: float) -> float:

@@ -4,6 +4,7 @@ A few arrays of records keep the kernels' signatures short and their types fixed
 compiled once, whatever was done to the Grid.
 """
 
+import sys
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,6 +62,9 @@ class Feeder(NamedTuple):
     has_taps: bool
     has_shunts: bool
     has_ratings: bool
+    objective: Floats  # [7] the coefficients of the figures that a power flow gives
+    sums_voltages: bool  # the deviations and the stability index are worked out only if so
+    impedance_from: int  # units from this one on give their Q times V^2
 
 
 class Tree(NamedTuple):
@@ -68,13 +72,13 @@ class Tree(NamedTuple):
 
     nodes: Records  # [N]
     position: Ints  # [N] of each bus among the nodes
-    # [N, 3] by how much each node is under its lower limit, over its upper limit, and overloaded.
-    # The limits are on voltage or, at a substation, on reactive power.
+    # [N, 5] by how much each node is under its lower limit, over its upper limit, and overloaded;
+    # then 1 - V and 1 / VSI. The limits are on voltage or, at a substation, on reactive power.
     margins: Floats
-    scratch: Ints  # [3, N]
+    scratch: Ints  # [4, N] by bus, its feeding branch and its parent, or -1; then room for a loop
 
 
-def lay_out(grid: Grid) -> Feeder:
+def lay_out(grid: Grid, every_figure: bool = False) -> Feeder:
     branches = np.zeros(len(grid.r), dtype=_BRANCH)
     ratio_squared = grid.ratio**2
     branches["r"], branches["x"], branches["ratio_squared"] = grid.r, grid.x, ratio_squared
@@ -90,6 +94,8 @@ def lay_out(grid: Grid) -> Feeder:
     for k, exponent in enumerate(grid.exponents.tolist()):
         demand[:, exponents.index(exponent), :, 0] += grid.p[:, :, k]
         demand[:, exponents.index(exponent), :, 1] += grid.q[:, :, k]
+    objective = np.array(grid.objective[:7], dtype=float)
+    constant = len(grid.dg_bus) + sum(kind.units for kind in grid.new_units if not kind.exponent)
     return Feeder(
         ends=np.array([grid.from_bus, grid.to_bus], dtype=np.int64),
         branches=branches,
@@ -103,6 +109,9 @@ def lay_out(grid: Grid) -> Feeder:
         has_taps=bool(np.count_nonzero(ratio_squared != 1)),
         has_shunts=has_shunts,
         has_ratings=bool(np.count_nonzero(np.isfinite(grid.i_max))),
+        objective=objective,
+        sums_voltages=bool(every_figure or objective[2:6].any()),
+        impedance_from=constant if any(kind.exponent for kind in grid.new_units) else sys.maxsize,
     )
 
 
@@ -111,8 +120,8 @@ def new_tree(feeder: Feeder) -> Tree:
     return Tree(
         nodes=np.zeros(buses, dtype=_NODE),
         position=np.zeros(buses, dtype=np.int64),
-        margins=np.zeros((buses, 3)),
-        scratch=np.zeros((3, buses), dtype=np.int64),
+        margins=np.zeros((buses, 5)),
+        scratch=np.zeros((4, buses), dtype=np.int64),
     )
 
 

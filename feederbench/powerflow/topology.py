@@ -71,6 +71,11 @@ def orient(
     return True
 
 
+def is_radial(grid: Grid, closed: Bools) -> bool:
+    space = np.empty((3, len(grid.is_substation)), dtype=np.int64)
+    return bool(orient(grid.from_bus, grid.to_bus, grid.is_substation, closed, *space))
+
+
 def initial_topology(grid: Grid) -> Bools:
     """Today's switches if radial; else as many of them as can stay, low resistance first."""
     groups = fixed_groups(grid)

@@ -13,6 +13,7 @@ import numpy as np
 from feederbench.powerflow.grid import Bools, Floats, Grid, Ints
 from feederbench.powerflow.jit import kernel, subroutine
 from feederbench.powerflow.layout import Tree
+from feederbench.powerflow.loops import trace_loop
 
 from .exchanges import Survey
 
@@ -34,40 +35,41 @@ class HeldFlow(NamedTuple):
 
 def hold_flow(grid: Grid, tree: Tree, survey: Survey, closed: Bools) -> HeldFlow:
     """From a survey of `closed`. The periods' currents are turned onto their main axes."""
-    nodes = tree.nodes[tree.position]
-    current = survey.flows[tree.position, :, :2].reshape(len(nodes), -1)
+    current = survey.flows[:, :, :2].reshape(len(tree.nodes), -1)
     if current.shape[1] > 2:
         energy, axes = np.linalg.eigh(current.T @ current)
         current = current @ axes[:, -int((energy >= 1e-6 * energy[-1]).sum()) :][:, -_MAX_PARTS:]
-    parent = tree.nodes["bus"][nodes["parent"]].astype(np.int64)
     return HeldFlow(
         ends=np.array([grid.from_bus, grid.to_bus], dtype=np.int64),
         r=np.array(grid.r, dtype=float),
         switchable=survey.switchable,
         closed=closed.copy(),
         ties=np.flatnonzero(survey.switchable & ~closed),
-        parent=np.where(grid.is_substation, -1, parent),
-        feeding=nodes["branch"].astype(np.int64),
-        current=np.ascontiguousarray(current),
+        parent=tree.scratch[1].copy(),
+        feeding=tree.scratch[0].copy(),
+        current=np.array(current, order="C"),
     )
 
 
 def anneal(flow: HeldFlow, temperature: float, draws: Floats) -> None:
     """Take a step per draw, on the ties in turn. The temperature is a loss."""
     buses, parts = flow.current.shape
-    scratch = np.full((2, buses), -1), np.empty(buses), np.empty((2, parts))
+    scratch = np.empty((2, buses), dtype=np.int64), np.empty(buses), np.empty((2, parts))
     _anneal(flow, temperature, draws, *scratch)
 
 
 @kernel
 def _anneal(
-    flow: HeldFlow, temperature: float, draws: Floats, marks: Ints, change: Floats, sums: Floats
+    flow: HeldFlow, temperature: float, draws: Floats, sides: Ints, change: Floats, sums: Floats
 ) -> None:
-    parent, current, seen, path, drop = flow.parent, flow.current, marks[0], marks[1], sums[0]
+    current, path, drop = flow.current, sides[0], sums[0]
     for step in range(len(draws)):
         slot = step % len(flow.ties)
         tie = flow.ties[slot]
-        split, count = _trace_loop(parent, flow.ends[0, tie], flow.ends[1, tie], seen, step, path)
+        split, other = trace_loop(flow.parent, flow.ends[0, tie], flow.ends[1, tie], sides)
+        count = split + other
+        for i in range(other):
+            path[split + i] = sides[1, i]
         loop_r = flow.r[tie]
         for c in range(len(drop)):
             drop[c] = 0.0
@@ -96,23 +98,6 @@ def _anneal(
                 cut += 1
             if cut < count:
                 flow.ties[slot] = _exchange(flow, tie, path[:count], split, cut, sums[1])
-
-
-@subroutine
-def _trace_loop(
-    parent: Ints, one: int, other: int, seen: Ints, stamp: int, path: Ints
-) -> tuple[int, int]:
-    """List the buses up from one end, then from the other. Counts the first part, and both."""
-    top = other
-    while top >= 0:
-        seen[np.uint64(top)], top = stamp, parent[np.uint64(top)]
-    count, top = 0, one
-    while seen[np.uint64(top)] != stamp and parent[np.uint64(top)] >= 0:
-        path[count], top, count = top, parent[np.uint64(top)], count + 1
-    split, bus = count, other
-    while bus != top and parent[np.uint64(bus)] >= 0:
-        path[count], bus, count = bus, parent[np.uint64(bus)], count + 1
-    return split, count
 
 
 @subroutine

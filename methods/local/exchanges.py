@@ -10,45 +10,62 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from feederbench.powerflow.distflow import (
-    LIMIT_SLACK,
-    TOLERANCE_PU,
-    build_tree,
-    excess,
-    solve_period,
+from feederbench.powerflow.distflow import LIMIT_SLACK, build_tree
+from feederbench.powerflow.figures import (
+    COLUMNS,
+    IMPORT,
+    LOSS,
+    PEAK_LOSS,
+    SCALE,
+    TOTALS,
+    VALUE,
+    VIOLATION,
+    add_period,
+    score_period,
 )
 from feederbench.powerflow.grid import Bools, Floats, Grid, Ints
 from feederbench.powerflow.jit import kernel, subroutine
 from feederbench.powerflow.layout import Feeder, Tree
+from feederbench.powerflow.loops import trace_loop
 
+# Of plans with the same value, as where only the worst feeder counts, that of less loss is better.
+TIE_BREAK = 1e-6
 _RANKED = 48
 _MISSES = 4  # promising exchanges that may fail in a row before a descent ends
+_RANKED_UNGUIDED = 500  # where the estimate says little about the objective, all these are tried
 
 
 class Survey(NamedTuple):
-    """What the last power flow says about the exchanges. Buses are in the order of the tree."""
+    """What the last power flow says about the exchanges."""
 
     switchable: Bools  # [M]
     today: Bools  # [M] closed
     max_changes: int  # lines that may differ from that
+    guided: bool  # the objective follows the loss
+    row: Floats  # [COLUMNS]
+    totals: Floats  # [2, TOTALS] of the last topology, and of the end of a descent
     flows: Floats  # [N, T, 4] J and then E, as real and imaginary parts, times sqrt(weight)
     resistance: Floats  # [N] from the substation
     marked: Bools  # [N] on the path to a broken limit
-    moves: Ints  # [_RANKED, 2] the branch to close and the one to open, best first
-    estimates: Floats  # [_RANKED]
+    moves: Ints  # [:, 2] the branch to close and the one to open, best first
+    estimates: Floats  # [:]
 
 
 def new_survey(grid: Grid) -> Survey:
-    buses = len(grid.vmin)
+    buses, guided = len(grid.vmin), not any(grid.objective[IMPORT:PEAK_LOSS])
+    ranked = _RANKED if guided else _RANKED_UNGUIDED
     return Survey(
         switchable=np.array(grid.switchable, dtype=bool),
         today=np.array(grid.normally_closed, dtype=bool),
         max_changes=len(grid.r) if grid.max_changes is None else min(grid.max_changes, len(grid.r)),
+        guided=guided,
+        row=np.zeros(COLUMNS),
+        totals=np.zeros((2, TOTALS)),
         flows=np.zeros((buses, len(grid.weight), 4)),
         resistance=np.zeros(buses),
         marked=np.zeros(buses, dtype=bool),
-        moves=np.zeros((_RANKED, 2), dtype=np.int64),
-        estimates=np.zeros(_RANKED),
+        moves=np.zeros((ranked, 2), dtype=np.int64),
+        estimates=np.zeros(ranked),
     )
 
 
@@ -61,31 +78,29 @@ def take_survey(
     unit_bus: Ints,
     dg_p: Floats,
     dg_q: Floats,
-) -> tuple[float, float]:
-    """(loss, violation) of a topology over all periods."""
+) -> bool:
+    """Score a topology over all periods, or return False if it has no radial power flow."""
     if not build_tree(feeder, tree, closed):
-        return np.inf, np.inf
-    nodes, flows, loss, violation = tree.nodes, survey.flows, 0.0, 0.0
-    for k in range(len(nodes)):
-        survey.marked[k] = False
+        return False
+    nodes, flows, parent = tree.nodes, survey.flows, tree.scratch[1]
+    for bus in range(len(nodes)):
+        survey.marked[bus] = False
     for t in range(len(feeder.weight)):
-        lost = solve_period(feeder, tree, t, unit_bus, dg_p[t], dg_q[t], TOLERANCE_PU)
-        if lost == np.inf:
-            return np.inf, np.inf
-        beyond = excess(feeder, tree)[0]
-        loss, violation = loss + feeder.weight[t] * lost, violation + beyond
-        for k in range(len(nodes) if beyond > 0 else 0):
+        if not score_period(feeder, tree, t, unit_bus, dg_p[t], dg_q[t], survey.row):
+            return False
+        add_period(feeder, t, survey.row, survey.totals[0])
+        for k in range(len(nodes) if survey.row[VIOLATION] > 0 else 0):
             margins = tree.margins[k]
-            survey.marked[k] |= max(margins[0], margins[1], margins[2]) > LIMIT_SLACK
+            survey.marked[nodes[k]["bus"]] |= max(margins[0], margins[1], margins[2]) > LIMIT_SLACK
         for k in range(feeder.roots, len(nodes)):
             node = nodes[k]
-            scale, parent = math.sqrt(feeder.weight[t] / node["v"]), node["parent"]
-            real, imaginary = scale * node["p"], scale * node["q"]
-            flows[k, t, 0], flows[k, t, 1] = real, imaginary
-            flows[k, t, 2] = flows[parent, t, 2] + node["r"] * real
-            flows[k, t, 3] = flows[parent, t, 3] + node["r"] * imaginary
-            survey.resistance[k] = survey.resistance[parent] + node["r"]
-    return loss, violation
+            bus, scale = node["bus"], math.sqrt(feeder.weight[t] / node["v"])
+            above, real, imaginary = np.uint64(parent[bus]), scale * node["p"], scale * node["q"]
+            flows[bus, t, 0], flows[bus, t, 1] = real, imaginary
+            flows[bus, t, 2] = flows[above, t, 2] + node["r"] * real
+            flows[bus, t, 3] = flows[above, t, 3] + node["r"] * imaginary
+            survey.resistance[bus] = survey.resistance[above] + node["r"]
+    return True
 
 
 @kernel
@@ -95,43 +110,46 @@ def rank_exchanges(
     survey: Survey,
     closed: Bools,
     may_close: Bools,
-    ceiling: float,
+    cutoff: float,
     repair: bool,
 ) -> int:
-    """List the best exchanges estimated under `ceiling`, and count them.
+    """List the best exchanges estimated under the cutoff, and count them.
 
     `may_close` holds open branches only. To `repair`, a loop must bear on a broken limit.
     """
-    nodes, flows, marked = tree.nodes, survey.flows, survey.marked
+    nodes, flows, marked, resistance = tree.nodes, survey.flows, survey.marked, survey.resistance
+    feeding, parent, path = tree.scratch[0], tree.scratch[1], tree.scratch[2:]
     count: Any = np.int64(0)  # for a literal 0, Numba would compile `_insert` a second time
     spare = _spare_changes(survey, closed)
     for k in range(feeder.roots):
-        repair &= not marked[k]  # every exchange bears on a substation's power factor
+        repair &= not marked[nodes[k]["bus"]]  # every exchange bears on a substation's power factor
     for k in range(len(nodes) - 1, feeder.roots - 1 if repair else len(nodes), -1):
         if nodes[k]["parent"] >= feeder.roots:
-            marked[nodes[k]["parent"]] |= marked[k]
+            marked[parent[nodes[k]["bus"]]] |= marked[nodes[k]["bus"]]
     for tie in range(len(may_close)):
         if not may_close[tie]:
             continue
-        ends = tree.position[feeder.ends[0, tie]], tree.position[feeder.ends[1, tie]]
-        top, other, loop_r, bears = ends[0], ends[1], feeder.branches[tie]["r"], not repair
-        while top != other and max(top, other) >= feeder.roots:
-            deeper = max(top, other)
-            loop_r += nodes[deeper]["r"]
-            bears |= marked[deeper]
-            top, other = np.int64(nodes[deeper]["parent"]), min(top, other)
+        ends = feeder.ends[0, tie], feeder.ends[1, tie]
+        lengths = trace_loop(parent, ends[0], ends[1], path)
+        loop_r, bears = feeder.branches[tie]["r"], not repair
+        for side in range(2):
+            if lengths[side]:
+                top = path[side, lengths[side] - 1]
+                loop_r += resistance[ends[side]] - resistance[parent[top]]
+                bears |= marked[top]
         for side in range(2 if bears else 0):
-            k, old, new = ends[side], ends[side], ends[1 - side]
-            while k > top and k >= feeder.roots:
-                branch, change = np.int64(nodes[k]["branch"]), 0.0
+            old, new = np.uint64(ends[side]), np.uint64(ends[1 - side])
+            for i in range(lengths[side]):
+                bus, change = np.uint64(path[side, i]), 0.0
                 for t in range(flows.shape[1]):
                     for part in range(2):
-                        moved, rise = flows[k, t, part], flows[new, t, 2 + part]
+                        moved, rise = flows[bus, t, part], flows[new, t, 2 + part]
                         change += moved * (loop_r * moved + 2 * (rise - flows[old, t, 2 + part]))
-                wanted = change < ceiling and (repair or change != 0)
-                if wanted and _may_exchange(survey, tie, branch, spare):
-                    count = _insert(survey.moves, survey.estimates, count, tie, branch, change)
-                k = np.int64(nodes[k]["parent"])  # type: ignore[assignment]
+                wanted = change < cutoff and (repair or change != 0 or not survey.guided)
+                if wanted and _may_exchange(survey, tie, feeding[bus], spare):
+                    count = _insert(
+                        survey.moves, survey.estimates, count, tie, feeding[bus], change
+                    )
     return count
 
 
@@ -173,39 +191,45 @@ def descend(
     dg_q: Floats,
     heed_limits: bool,
     max_surveys: int,
-) -> tuple[float, float, int, bool]:
-    """Make exchanges in `closed` while they help, with DG output held.
+) -> tuple[int, bool]:
+    """Make exchanges in `closed` while they help, with DG output held, and fill `survey.totals[1]`.
 
-    Returns the loss, the violation, the surveys taken, and whether it paused at `max_surveys`.
+    Returns the surveys taken, and whether it paused at `max_surveys`.
     """
-    loss = violation = np.inf
+    new, best, least = survey.totals[0], survey.totals[1], np.inf
+    for i in range(TOTALS):
+        best[i] = np.inf
     surveys = tried = count = 0
     while surveys == 0 or tried < count:
+        if surveys > max_surveys and not tried:
+            return surveys, True
         tie, cut = survey.moves[tried, 0], survey.moves[tried, 1]
         if surveys:
             closed[tie], closed[cut] = True, False
-        new_loss, new_violation = take_survey(feeder, tree, survey, closed, unit_bus, dg_p, dg_q)
-        better = new_loss < loss * (1 - 1e-9)
-        if heed_limits and max(violation, new_violation) > 0:
-            better = new_violation < violation * (1 - 1e-6) or (
-                better and new_violation <= violation
+        solved = take_survey(feeder, tree, survey, closed, unit_bus, dg_p, dg_q)
+        merit = new[VALUE] + TIE_BREAK * new[LOSS]
+        better = merit < least - 1e-9 * new[SCALE]
+        if heed_limits and max(best[VIOLATION], new[VIOLATION]) > 0:
+            better = new[VIOLATION] < best[VIOLATION] * (1 - 1e-6) or (
+                better and new[VIOLATION] <= best[VIOLATION]
             )
         surveys += 1
-        if not better:
+        if not (solved and better):
             if surveys > 1:
                 closed[tie], closed[cut] = False, True
             tried += 1
             continue
         if surveys > 1:
             may_close[tie], may_close[cut] = False, True
-        loss, violation, tried = new_loss, new_violation, 0
-        if surveys > max_surveys:
-            return loss, violation, surveys, True
-        repair = heed_limits and violation > 0
-        ceiling = np.inf if repair else -1e-9 * loss
-        count = rank_exchanges(feeder, tree, survey, closed, may_close, ceiling, repair)
-        count = count if repair else min(count, _MISSES)
-    return loss, violation, surveys, False
+        least, tried = merit, 0
+        for i in range(TOTALS):
+            best[i] = new[i]
+        repair = heed_limits and best[VIOLATION] > 0
+        guided = survey.guided and not repair
+        cutoff = -1e-9 * best[LOSS] if guided else np.inf
+        count = rank_exchanges(feeder, tree, survey, closed, may_close, cutoff, repair)
+        count = min(count, _MISSES) if guided else count
+    return surveys, False
 
 
 @kernel
@@ -218,7 +242,8 @@ def kick(
     With no change to spare, it puts an open point back where it is today, so that the next
     exchange or the descent can spend those changes anywhere else.
     """
-    nodes, near, options = tree.nodes, survey.marked, tree.scratch[0]
+    nodes, near = tree.nodes, survey.marked
+    feeding, parent, path = tree.scratch[0], tree.scratch[1], tree.scratch[2:]
     for bus in range(len(near)):
         near[bus] = False
     for row in range(len(draws)):
@@ -229,17 +254,15 @@ def kick(
             tie = _pick_moved(survey.today, closed, draws[row, 0])
         if tie < 0:
             return
-        one, other = tree.position[feeder.ends[0, tie]], tree.position[feeder.ends[1, tie]]
+        first, second = trace_loop(parent, feeder.ends[0, tie], feeder.ends[1, tie], path)
         for bus in range(len(near)):
             near[bus] = False
-        count = 0
-        while one != other and max(one, other) >= feeder.roots:
-            node = nodes[max(one, other)]
-            near[node["bus"]] = True
-            options[count] = node["branch"]
-            cut = node["branch"]
-            count += survey.switchable[cut] and (spare >= 2 or not survey.today[cut])
-            one, other = np.int64(node["parent"]), min(one, other)
+        options, count = tree.position, 0  # the tree is built anew before it is used again
+        for i in range(2 * max(first, second)):  # up both sides by turns
+            if i // 2 < (second if i % 2 else first):
+                near[path[i % 2, i // 2]] = True
+                cut = options[count] = feeding[path[i % 2, i // 2]]
+                count += survey.switchable[cut] and (spare >= 2 or not survey.today[cut])
         for k in range(feeder.roots, len(nodes)):
             near[nodes[k]["bus"]] |= near[nodes[nodes[k]["parent"]]["bus"]]
         if count:  # deep branches come first; they move less load, so they are favoured

@@ -9,11 +9,13 @@ import numpy as np
 from feederbench.method import Budget
 from feederbench.powerflow.dispatch import NO_SITES, Dispatcher
 from feederbench.powerflow.grid import Bools, Floats, Grid, Ints
+from feederbench.powerflow.loops import within_cap
 from feederbench.powerflow.periods import sample_periods, select_periods
+from feederbench.powerflow.topology import is_radial
 
 from .iterated import IteratedSearch
 from .neighbourhood import Neighbourhood
-from .schedule import best_schedule, chain, is_allowed
+from .schedule import chain, least_value_schedule, period_costs, periods_are_free
 
 _SEARCHED_PERIODS = 48  # the others get a descent from the best topology that these gave
 _PERIOD_EFFORT = 0.15
@@ -30,7 +32,7 @@ class HourlySearch:
     def __init__(self, grid: Grid, rng: np.random.Generator, budget: Budget) -> None:
         self._grid, self._rng, self._budget = grid, rng, budget
         self._gathering = budget.portion(0.7)  # the rest of the time is kept for scheduling
-        self._dispatcher = Dispatcher(grid, 0)
+        self._dispatcher = Dispatcher(grid, 0, self._gathering)
         self._pool: dict[bytes, tuple[Bools, Floats]] = {}
         self.evaluations = 0
 
@@ -42,7 +44,7 @@ class HourlySearch:
             if budget.remaining_s:
                 optima.append(self._search(t, optima[-1], effort * _PERIOD_EFFORT, budget))
         self._add(optima)
-        if self._grid.max_operations < 0:
+        if periods_are_free(self._grid):
             return self._uncapped()
         starts = list({closed.tobytes(): closed for closed in optima}.values())
         for closed in self._cheapest(starts)[: math.ceil(_STARTS * effort)]:
@@ -69,7 +71,7 @@ class HourlySearch:
         return closed
 
     def _add(self, topologies: Iterable[Bools]) -> set[bytes]:
-        """Cost each in every period, and give their keys. A broken limit outweighs any loss."""
+        """Cost each in every period, and give their keys. A broken limit outweighs any value."""
         given = {closed.tobytes(): closed for closed in topologies}
         new = [closed for key, closed in given.items() if key not in self._pool]
         for first in range(0, len(new), self._dispatcher.batch):
@@ -77,8 +79,9 @@ class HourlySearch:
                 break
             batch = np.array(new[first : first + self._dispatcher.batch])
             found = self._dispatcher.solve(batch[:, None], NO_SITES)
-            penalty = np.where(found.violation > 0, 1e3 * (1 + found.violation), 0.0)
-            for closed, cost in zip(batch, self._grid.weight * found.loss + penalty, strict=True):
+            costs = period_costs(self._grid, found.rows)
+            costs[:, :, 0] += np.where(found.violation > 0, 1e3 * (1 + found.violation), 0.0)
+            for closed, cost in zip(batch, costs, strict=True):
                 self._pool[closed.tobytes()] = closed, cost
             self.evaluations += len(batch)
         return given.keys() & self._pool.keys()
@@ -89,7 +92,7 @@ class HourlySearch:
 
     def _uncapped(self) -> Bools:
         closed, cost = self._table(self._pool)
-        schedule = closed[best_schedule(closed, cost, -1, self._budget)]
+        schedule = closed[cost.sum(axis=2).argmin(axis=0)]
         for t in range(len(schedule)):
             if self._budget.remaining_s:
                 schedule[t] = self._search(t, schedule[t], 0.0, self._budget)
@@ -102,17 +105,17 @@ class HourlySearch:
         for _ in range(_REFINEMENTS):
             closed, cost = self._table(keys)
             # On a very long horizon, switch only between blocks of periods.
-            states = cost.size * min(cap // 2 + 1, periods * int((~closed[0]).sum()))
+            most = periods * int((~closed[0]).sum())
+            states = cost[:, :, 0].size * (most if cap < 0 else min(cap // 2 + 1, most))
             block = max(1, math.ceil(states / _MAX_STATES))
-            block_cost = np.add.reduceat(cost, np.arange(0, periods, block), axis=1)
-            rows = best_schedule(closed, block_cost, cap, self._budget)
-            if rows is None:
+            first = np.arange(0, periods, block)
+            block_cost = np.maximum.reduceat(cost, first, axis=1)
+            block_cost[:, :, 0] = np.add.reduceat(cost[:, :, 0], first, axis=1)
+            found = least_value_schedule(self._grid, closed, block_cost, self._budget)
+            if found is None or not found[0] + 1e-12 * abs(found[0]) < least:
                 break
-            rows = np.repeat(rows, block)[:periods]
-            total = cost[rows, np.arange(periods)].sum()
-            if not total < least * (1 - 1e-12):
-                break
-            schedule, least = closed[rows], total
+            least, rows = found[0], np.repeat(found[1], block)[:periods]
+            schedule = closed[rows]
             keys |= self._add(self._neighbours(closed, rows))
         return schedule
 
@@ -140,7 +143,8 @@ class HourlySearch:
             yield from exchanged
             for moved in exchanged[:6] != closed[row]:
                 alike = (other ^ moved for other in others if (other == closed[row])[moved].all())
-                yield from (other for other in alike if is_allowed(self._grid, other))
+                radial = (other for other in alike if is_radial(self._grid, other))
+                yield from (other for other in radial if within_cap(self._grid, other))
 
     def _exchanges(self, grid: Grid, closed: Bools, count: int) -> Bools:
         moves = Neighbourhood(grid, self._budget)

@@ -9,13 +9,15 @@ from feederbench.powerflow.changes import binding_cap
 from feederbench.powerflow.grid import Bools, Grid, Ints
 
 from .neighbourhood import Candidate, Neighbourhood
+from .relocation import in_order
 
 # The search ends after _PATIENCE x (number of choices)^1.5 kicks without a gain, or after _WORK
 # buses solved, both times the effort. Neither reads the clock, so a seed repeats exactly.
 _PATIENCE = 25
 _WORK = 4e7
 _MAX_KICK = 5  # exchanges
-_TEMPERATURE = 0.03  # as a share of the loss per choice
+_UNGUIDED = 200  # moves of each kind that are tried near the best, for an objective unlike loss
+_TEMPERATURE = 0.03  # as a share of the value per choice
 
 # A meshed feeder is first annealed, this many times the effort.
 _ANNEALINGS = 4
@@ -35,7 +37,8 @@ class IteratedSearch:
         self._best: Candidate | None = None
         closed = (grid.switchable | grid.normally_closed).sum()
         self._ties = int(closed - (~grid.is_substation).sum())
-        self._can_move = 0 < grid.site_units < len(grid.site_candidates)
+        self._can_move = any(kind.units < len(kind.candidates) for kind in grid.new_units)
+        self._kinds = grid.kinds(grid.site_units)
         self._choices = self._ties + 2 * grid.site_units * self._can_move
         self._worth_annealing = self._ties >= _MESHED and binding_cap(grid) is None
 
@@ -89,10 +92,11 @@ class IteratedSearch:
         if relocate:
             sites = current.site_bus.copy()
             for _ in range(1 + (rng.random() < 0.4)):
-                bus = rng.choice(self._grid.site_candidates)
-                if bus not in sites:
-                    sites[rng.integers(len(sites))] = bus
-            current = moves.dispatched(current.closed, np.sort(sites))
+                unit, kind = rng.integers(len(sites)), self._grid.site_kind
+                buses = self._kinds[unit].candidates
+                if (bus := buses[rng.integers(len(buses))]) not in sites[kind == kind[unit]]:
+                    sites[unit] = bus
+            current = moves.dispatched(current.closed, in_order(self._grid, sites))
         if self._ties and (not relocate or rng.random() < 0.5):
             current = moves.kicked(current, rng.random((1 + int(rng.random() * _MAX_KICK), 2)))
             if not moves.has_units:
@@ -125,14 +129,17 @@ class IteratedSearch:
             redone = moves.dispatched(new.closed, new.site_bus) if moves.has_units else new
             return redone if redone.beats(new) else new
         promising = self._is_promising(start)
-        if self._can_move and len(sites := moves.relocations(start, 24 if promising else 3)):
-            new = moves.best_of(np.repeat(start.closed[None], len(sites), axis=0), sites)
-            if new.beats(start):
+        wide = promising and not moves.guided  # the estimates are of loss
+        count = _UNGUIDED if wide else 24 if promising else 3
+        if self._can_move and len(sites := moves.relocations(start, count)):
+            new = moves.best_of(np.repeat(start.closed[None], len(sites), axis=0), sites, start)
+            if new is not start:
                 return new
         # The descent holds DG output and trusts its estimates. Near the best, do neither.
-        if promising and len(closed := moves.exchanges(start, 48 if start.violation else 12)):
-            new = moves.best_of(closed, np.repeat(start.site_bus[None], len(closed), axis=0))
-            if new.beats(start):
+        count = _UNGUIDED if wide and moves.has_units else 48 if start.violation else 12
+        if promising and len(closed := moves.exchanges(start, count)):
+            new = moves.best_of(closed, np.repeat(start.site_bus[None], len(closed), axis=0), start)
+            if new is not start:
                 return new
         return None
 
@@ -141,20 +148,20 @@ class IteratedSearch:
         if self._best.violation:
             return candidate.violation <= 2 * self._best.violation
         margin = 0.2 / max(self._choices, 1) if self.moves.has_units else 0.0
-        return candidate.loss <= self._best.loss * (1 + margin)
+        return candidate.is_within(margin, self._best)
 
     def _accepts(self, new: Candidate, current: Candidate) -> bool:
-        """The Metropolis rule, on the violation until the limits hold and then on the loss."""
+        """The Metropolis rule, on the violation until the limits hold and then on the value."""
         tolerance = -math.log(1 - self._rng.random()) / self._choices
         if current.violation:
             return new.violation <= current.violation * (1 + tolerance)
-        return not new.violation and new.loss <= current.loss * (1 + _TEMPERATURE * tolerance)
+        return not new.violation and new.is_within(_TEMPERATURE * tolerance, current)
 
     def _record(self, candidate: Candidate) -> None:
         if self._best is None or candidate.beats(self._best):
             self._best = candidate
             if not candidate.violation:
-                loss_kw = candidate.loss * self._grid.base_kva
-                step = Progress(self._budget.elapsed_s, loss_kw, self.moves.evaluations)
+                value = candidate.value * self._grid.objective_base
+                step = Progress(self._budget.elapsed_s, value, self.moves.evaluations)
                 self.progress.append(step)
                 self._budget.report(step)

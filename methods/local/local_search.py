@@ -1,5 +1,6 @@
 """Local search on any problem: a method in itself, and the exact methods' warm start."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -9,73 +10,105 @@ from feederbench.powerflow.changes import beyond_reach
 from feederbench.powerflow.dispatch import (
     MAX_TIED_PERIODS,
     NO_SITES,
-    make_plan,
+    compile_dispatch,
     optimise_dispatch,
     with_sites,
 )
 from feederbench.powerflow.evaluation import compile_kernels, power_flow, smallest_problem
 from feederbench.powerflow.grid import Bools, Grid, Ints, build_grid
 from feederbench.powerflow.periods import sample_periods, select_periods
+from feederbench.powerflow.plan import Plan
 from feederbench.powerflow.topology import initial_topology
-from feederbench.problem import Generator
+from feederbench.problem import Problem
+from feederbench.problem.features import BASIC_FEATURES
 
 from .hourly import HourlySearch
 from .iterated import IteratedSearch
 from .neighbourhood import Neighbourhood
+from .relocation import in_order
 from .result import SearchResult, with_last_progress
 
+# What the local search and the enumeration take.
+HANDLES = BASIC_FEATURES | {
+    "objective",
+    "capacitors",
+    "impedance_banks",
+    "size_steps",
+    "q_min",
+    "reactive_dispatch",
+}
 _SAMPLE = 24  # periods that stand for a long profile while searching
 
 
-def local_search(grid: Grid, seed: int, budget: Budget, effort: float = 1.0) -> SearchResult:
-    """Search topologies, sites and dispatch. The work is about proportional to `effort`."""
+def local_search(
+    grid: Grid, seed: int, budget: Budget, effort: float = 1.0, start: Plan | None = None
+) -> SearchResult:
+    """Search topologies, sites and dispatch. The work is about proportional to `effort`.
+
+    It starts from today's switches and random sites, or from the first topology and the sites of
+    `start`, if that has all the new units.
+    """
     rng = np.random.default_rng(seed)
-    if beyond_reach(grid):
-        closed, sites = initial_topology(grid)[None], grid.site_candidates[: grid.site_units]
-        return SearchResult(optimise_dispatch(grid, closed, sites)[0], np.inf, np.inf, 0, ())
-    if not grid.hourly:
-        return _static_search(grid, rng, budget, effort)
-    static = _static_search(grid, rng, budget.portion(0.4), effort)
-    sites, quiet = static.plan.site_bus, replace(budget, listener=None)
-    hourly = HourlySearch(with_sites(grid, sites, static.plan.site_size), rng, quiet)
-    schedule = hourly.run(static.plan.closed[0], effort)
-    plan, loss, violation = optimise_dispatch(grid, schedule, sites)
-    if (violation, loss) > (static.violation, static.loss):
-        closed = np.repeat(static.plan.closed, len(schedule), axis=0)
-        plan, loss, violation = static.plan._replace(closed=closed), static.loss, static.violation
-    result = SearchResult(
-        plan, loss, violation, static.evaluations + hourly.evaluations, static.progress
+    closed = initial_topology(grid) if start is None else start.closed[0].copy()
+    drawn = [rng.choice(kind.candidates, kind.units, replace=False) for kind in grid.new_units]
+    whole = start is not None and len(start.site_bus) == grid.site_units
+    sites = in_order(
+        grid, start.site_bus if start and whole else np.concatenate([NO_SITES, *drawn])
     )
+    if beyond_reach(grid):
+        plan = optimise_dispatch(grid, closed[None], sites, budget)[0]
+        return SearchResult(plan, np.inf, np.inf, 0, ())
+    search = _search_all if len(grid.weight) <= MAX_TIED_PERIODS else _search_on_sample
+    result = search(grid, closed, sites, rng, budget.portion(0.4 if grid.hourly else 1), effort)
+    if grid.hourly:
+        result = _schedule(grid, with_last_progress(grid, result, budget), rng, budget, effort)
     return with_last_progress(grid, result, budget)
+
+
+def search_compilations(problem: Problem | None) -> tuple[Callable[[], object], ...]:
+    """What any local search needs, or what this problem needs besides."""
+    if problem is None:
+        return compile_kernels, compile_moves
+    decided = problem.new_units or any(unit.dispatch != "fixed" for unit in problem.generators)
+    return (compile_dispatch,) if decided else ()
 
 
 def compile_search() -> None:
     """Compile all that the local search uses, or load it from the cache on disk."""
+    compile_moves()
+    compile_dispatch()
+
+
+def compile_moves() -> None:
     compile_kernels()
-    problem = replace(smallest_problem(), generators=(Generator(1, 10.0),))
-    grid, budget = build_grid(problem), Budget(np.inf)
+    grid, budget = build_grid(smallest_problem()), Budget(np.inf)
     local_search(grid, 0, budget, effort=0.02)
     moves = Neighbourhood(grid, budget)
     start = moves.dispatched(initial_topology(grid), NO_SITES)
     moves.annealed(start, np.ones(1), 1, np.random.default_rng(0))
 
 
-def _static_search(
-    grid: Grid, rng: np.random.Generator, budget: Budget, effort: float
+def _schedule(
+    grid: Grid, static: SearchResult, rng: np.random.Generator, budget: Budget, effort: float
 ) -> SearchResult:
-    closed = initial_topology(grid)
-    sites = np.sort(rng.choice(grid.site_candidates, grid.site_units, replace=False))
-    if len(grid.weight) <= MAX_TIED_PERIODS:
-        search = IteratedSearch(grid, rng, budget)
-        best = search.run(closed, sites, effort)
-        plan = make_plan(grid, best.closed[None], best.site_bus, best.dg_p, best.dg_q)
-        progress = tuple(search.progress)
-        result = SearchResult(plan, best.loss, best.violation, search.moves.evaluations, progress)
-        return with_last_progress(grid, result, budget)
+    sites, quiet = static.plan.site_bus, replace(budget.portion(0.9), listener=None)
+    hourly = HourlySearch(with_sites(grid, sites, static.plan.site_size), rng, quiet)
+    schedule = hourly.run(static.plan.closed[0], effort)
+    plan, value, violation = optimise_dispatch(grid, schedule, sites, budget)
+    if (violation, value) > (static.violation, static.value):
+        closed = np.repeat(static.plan.closed, len(schedule), axis=0)
+        plan, value, violation = static.plan._replace(closed=closed), static.value, static.violation
+    evaluations = static.evaluations + hourly.evaluations
+    return SearchResult(plan, value, violation, evaluations, static.progress)
 
-    return with_last_progress(
-        grid, _search_on_sample(grid, closed, sites, rng, budget, effort), budget
-    )
+
+def _search_all(
+    grid: Grid, closed: Bools, sites: Ints, rng: np.random.Generator, budget: Budget, effort: float
+) -> SearchResult:
+    search = IteratedSearch(grid, rng, budget)
+    best = search.run(closed, sites, effort)
+    evaluations, progress = search.moves.evaluations, tuple(search.progress)
+    return SearchResult(best.plan, best.value, best.violation, evaluations, progress)
 
 
 def _search_on_sample(
@@ -83,13 +116,13 @@ def _search_on_sample(
 ) -> SearchResult:
     """Add the period that breaks the limits most until they hold, then descend on all periods."""
     (periods, weight), evaluations = sample_periods(grid, _SAMPLE), 0
-    budget = replace(budget, listener=None)  # a sample's loss is not the problem's
+    budget = replace(budget, listener=None)  # a sample's value is not the problem's
     while True:
-        search = IteratedSearch(select_periods(grid, periods, weight), rng, budget.portion(0.8))
+        search = IteratedSearch(select_periods(grid, periods, weight), rng, budget.portion(0.6))
         best = search.run(closed, sites, effort)
         closed, sites = best.closed, best.site_bus
         evaluations += search.moves.evaluations
-        plan, loss, violation = optimise_dispatch(grid, closed[None], sites)
+        plan, value, violation = optimise_dispatch(grid, closed[None], sites, budget)
         if not violation or best.violation or not budget.remaining_s:
             break
         worst = int(power_flow(grid, plan).violation.argmax())
@@ -97,9 +130,11 @@ def _search_on_sample(
             break
         periods, weight = np.append(periods, worst), np.append(weight, grid.weight[worst])
     if budget.remaining_s:
-        search = IteratedSearch(with_sites(grid, sites, plan.site_size), rng, budget.portion(0.8))
+        search = IteratedSearch(with_sites(grid, sites, plan.site_size), rng, budget.portion(0.7))
         best = search.run(closed, NO_SITES, 0.0)
         evaluations += search.moves.evaluations
         if (best.closed != closed).any():
-            plan, loss, violation = optimise_dispatch(grid, best.closed[None], sites)
-    return SearchResult(plan, loss, violation, evaluations, ())
+            moved = optimise_dispatch(grid, best.closed[None], sites, budget)
+            if (moved[2], moved[1]) < (violation, value):
+                plan, value, violation = moved
+    return SearchResult(plan, value, violation, evaluations, ())

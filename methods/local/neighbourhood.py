@@ -5,13 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from feederbench.method import Budget
-from feederbench.powerflow.dispatch import Dispatcher, make_plan
+from feederbench.powerflow.dispatch import Dispatcher
 from feederbench.powerflow.evaluation import candidates_per_call
+from feederbench.powerflow.figures import LOSS, SCALE, VALUE, VIOLATION
 from feederbench.powerflow.grid import Bools, Floats, Grid, Ints
 from feederbench.powerflow.layout import new_tree
+from feederbench.powerflow.loops import exchanged
+from feederbench.powerflow.plan import Plan, fixed_value
 
 from .annealing import anneal, hold_flow
-from .exchanges import descend, kick, new_survey, rank_exchanges, take_survey
+from .exchanges import TIE_BREAK, descend, kick, new_survey, rank_exchanges, take_survey
 from .relocation import rank_relocations
 
 _ROUNDS_PER_CALL = 16
@@ -19,9 +22,12 @@ _ROUNDS_PER_CALL = 16
 
 class Candidate(NamedTuple):
     violation: float
+    value: float
     loss: float
+    scale: float  # the part of the value that decisions can change
     closed: Bools  # [M]
-    site_bus: Ints  # [S] ascending
+    site_bus: Ints  # [S] ascending within each kind
+    site_size: Floats  # [S]
     dg_p: Floats  # [T, U]
     dg_q: Floats  # [T, U]
 
@@ -29,11 +35,24 @@ class Candidate(NamedTuple):
     def key(self) -> bytes:
         return self.closed.tobytes() + self.site_bus.tobytes()
 
+    @property
+    def plan(self) -> Plan:
+        return Plan(self.closed[None], self.site_bus, self.site_size, self.dg_p, self.dg_q)
+
     def beats(self, other: "Candidate") -> bool:
         """Limits come first, and a gain within rounding is none."""
         if self.violation < other.violation * (1 - 1e-6):
             return True
-        return self.violation <= other.violation and self.loss < other.loss * (1 - 1e-9)
+        gain = other.value - self.value + TIE_BREAK * (other.loss - self.loss)
+        return self.violation <= other.violation and gain > 1e-9 * self.scale
+
+    def is_within(self, share: float, other: "Candidate") -> bool:
+        return self.value <= other.value + share * other.scale
+
+
+def _scores(totals: Floats, priced: float = 0.0) -> tuple[float, float, float, float]:
+    total = totals.tolist()
+    return total[VIOLATION], total[VALUE] + priced, total[LOSS], total[SCALE] + priced
 
 
 class Neighbourhood:
@@ -41,13 +60,15 @@ class Neighbourhood:
 
     def __init__(self, grid: Grid, budget: Budget) -> None:
         self.grid, self._budget = grid, budget
-        self._dispatcher = Dispatcher(grid, grid.site_units)
+        self._dispatcher = Dispatcher(grid, grid.site_units, budget)
         feeder = self._dispatcher.feeder
         self._tree, self._survey = new_tree(feeder), new_survey(grid)
         self._state = feeder, self._tree, self._survey
         self._per_call = candidates_per_call(grid)
         self._surveys = self._dispatches = 0
+        self._has_prices = any(grid.objective[VIOLATION:])
         self.has_units = len(grid.dg_bus) + grid.site_units > 0
+        self.guided = self._survey.guided
 
     @property
     def evaluations(self) -> int:
@@ -59,17 +80,21 @@ class Neighbourhood:
         sweeps = self._surveys * len(self.grid.weight) + self._dispatcher.sweeps
         return sweeps * len(self.grid.vmin)
 
-    def best_of(self, closed: Bools, site_bus: Ints) -> Candidate:
-        """The best of closed[B, M] with site_bus[B, S], each under its own optimal dispatch."""
-        best = None
+    def best_of(self, closed: Bools, site_bus: Ints, rival: Candidate | None = None) -> Candidate:
+        """The best of closed[B, M] with site_bus[B, S], each under its own optimal dispatch.
+
+        If none of them beats the rival, that is returned.
+        """
+        best = rival
         for first in range(0, len(closed), self._dispatcher.batch):
             part = slice(first, first + self._dispatcher.batch)
-            found = self._dispatcher.solve(closed[part, None], site_bus[part])
-            loss, violation = self._dispatcher.totals(found)
-            self._dispatches += len(loss)
-            i = int(np.lexsort((loss, violation))[0])
-            decisions = closed[first + i], site_bus[first + i], found.dg_p[i], found.dg_q[i]
-            new = Candidate(float(violation[i]), float(loss[i]), *(d.copy() for d in decisions))
+            cutoff = np.inf if best is None or best.violation else best.value
+            found = self._dispatcher.solve(closed[part, None], site_bus[part], cutoff)
+            totals = found.totals
+            self._dispatches += len(totals)
+            i = 0 if len(totals) == 1 else np.lexsort(totals.T[[LOSS, VALUE, VIOLATION]])[0]
+            decisions = closed[part], site_bus[part], found.site_size, found.dg_p, found.dg_q
+            new = Candidate(*_scores(totals[i]), *(array[i].copy() for array in decisions))
             best = new if best is None or new.beats(best) else best
             if not self._budget.remaining_s:
                 break
@@ -83,15 +108,19 @@ class Neighbourhood:
         self, start: Candidate, heed_limits: bool, may_close: Bools | None = None
     ) -> Candidate:
         """The end of a descent by exchanges, with DG output held."""
+        heed_limits |= not self.guided  # least import, for one, lies as far beyond them as it can
         closed, held = start.closed.copy(), self._held(start)
         may_close = self._survey.switchable & ~closed if may_close is None else may_close
+        priced = 0.0
+        if self._has_prices:
+            priced = fixed_value(self.grid, closed[None, None], start.site_size[None]).item()
         while True:
-            loss, violation, surveys, paused = descend(
+            surveys, paused = descend(
                 *self._state, closed, may_close, *held, heed_limits, self._per_call
             )
             self._surveys += surveys
             if not paused or not self._budget.remaining_s:
-                return Candidate(violation, loss, closed, *start[3:])
+                return Candidate(*_scores(self._survey.totals[1], priced), closed, *start[5:])
 
     def kicked(self, start: Candidate, draws: Floats) -> Candidate:
         """Random exchanges, then a descent that may not undo them and ignores the limits."""
@@ -131,21 +160,17 @@ class Neighbourhood:
             may_close = self._survey.switchable & ~start.closed
             repair = start.violation > 0
             ranked = rank_exchanges(*self._state, start.closed, may_close, np.inf, repair)
-        moves = self._survey.moves[: min(count, ranked)]
-        closed = np.repeat(start.closed[None], len(moves), axis=0)
-        closed[np.arange(len(moves))[:, None], moves] = True, False
-        return closed
+        return exchanged(start.closed, self._survey.moves[: min(count, ranked)])
 
     def relocations(self, start: Candidate, count: int) -> Ints:
         """The sites [:, S] of up to `count` moves of one new unit, the most promising first."""
         if not self._take_survey(start):
             return start.site_bus[None][:0]
-        sizes = make_plan(self.grid, *start[2:]).site_size
-        return rank_relocations(self.grid, self._tree, self._survey, start.site_bus, sizes, count)
+        return rank_relocations(self.grid, self._tree, self._survey, start.plan, count)
 
     def _take_survey(self, candidate: Candidate) -> bool:
         self._surveys += 1
-        return take_survey(*self._state, candidate.closed, *self._held(candidate))[0] < np.inf
+        return take_survey(*self._state, candidate.closed, *self._held(candidate))
 
     def _held(self, candidate: Candidate) -> tuple[Ints, Floats, Floats]:
         unit_bus = np.concatenate([self.grid.dg_bus, candidate.site_bus], dtype=np.int64)

@@ -4,61 +4,76 @@ import numpy as np
 
 from feederbench.powerflow.grid import Floats, Grid, Ints
 from feederbench.powerflow.layout import Tree
+from feederbench.powerflow.plan import NO_SIZE, Plan, fixed_output, unit_prices
 
 from .exchanges import Survey
 
 _PASSES = 4
 
 
-def rank_relocations(
-    grid: Grid, tree: Tree, survey: Survey, site_bus: Ints, sizes: Floats, count: int
-) -> Ints:
+def in_order(grid: Grid, site_bus: Ints) -> Ints:
+    """Sites [..., S] in ascending order within each kind, so that a set has one form."""
+    offset = grid.site_kind * len(grid.vmin)
+    return np.sort(site_bus + offset) - offset
+
+
+def rank_relocations(grid: Grid, tree: Tree, survey: Survey, plan: Plan, count: int) -> Ints:
     """Up to `count` site sets [:, S] that move one unit each, the most promising first.
 
-    The survey must be of the present plan. All the new units are resized in each estimate.
+    The survey must be of this plan. All the new units are resized in each estimate.
     """
-    free = np.setdiff1d(grid.site_candidates, site_bus, assume_unique=True)
-    units = len(site_bus)
-    # Row s of these [S, F, S] arrays moves unit s to each free bus in turn.
-    moved = np.broadcast_to(np.eye(units, dtype=bool)[:, None], (units, len(free), units))
-    options = np.where(moved, free[:, None], site_bus)
+    site_bus, sizes, kind = plan.site_bus, plan.site_size, grid.site_kind
+    units = np.arange(len(site_bus))
+    free = np.zeros((len(units), len(grid.vmin)), dtype=bool)
+    for position, new_units in enumerate(grid.new_units):
+        free[np.ix_(kind == position, new_units.candidates)] = True
+        free[np.ix_(kind == position, site_bus[kind == position])] = False
+    unit, bus = np.nonzero(free)
+    moved = unit[:, None] == units  # [F, S], for each of the F moves
+    options = np.where(moved, bus[:, None], site_bus)
 
-    profile = np.sqrt(grid.weight) * grid.site_availability
-    tan = min(grid.site_tan, grid.site_q_max / max(sizes.mean(), 1e-9))
-    square = (profile @ profile) * (1 + tan**2)
-    pull = ((survey.flows[:, :, 2] + tan * survey.flows[:, :, 3]) @ profile)[tree.position]
-    shared = square * _shared_resistance(tree, survey, site_bus)
-    pull += sizes @ shared  # as it would be without the new units
-    own = square * survey.resistance[tree.position]
+    # Each unit keeps the shape of its output over the periods, and its power factor.
+    built = sizes > NO_SIZE
+    output = np.array([plan.dg_p, plan.dg_q])[:, :, len(grid.dg_bus) :] / np.where(built, sizes, 1)
+    if not built.all():
+        output = np.where(built, output, fixed_output(grid, np.ones(len(units))))
+    shape = (output.T * np.sqrt(grid.weight)[:, None]).reshape(len(units), -1)
+    alike = shape @ shape.T
+    shared = _shared_resistance(tree, survey, site_bus)
+    pull = shape @ survey.flows[:, :, 2:].reshape(len(grid.vmin), -1).T
+    pull += (alike * sizes) @ shared  # [S, N] as it would be without the new units
+    if on_loss := grid.objective.loss_kw + grid.objective.peak_loss_kw:
+        pull -= [[unit_prices(grid, k)[0] / on_loss / 2] for k in grid.kinds(len(units))]
 
-    # Sizes x lower the loss by 2 pull.x - x.bend.x; bend is [S, F, S, S].
+    # Sizes x lower the loss by 2 pull.x - x.bend.x; bend is [F, S, S].
     to_sites = shared.T[options]
-    bend = np.where(moved[:, :, None, :], to_sites.swapaxes(2, 3), to_sites)
-    diagonal = np.arange(units)
-    bend[:, :, diagonal, diagonal] = own[options] + 1e-12
-    gain = _best_gain(grid, pull[options], bend, sizes)
-    return np.sort(options.reshape(-1, units)[np.argsort(-gain.ravel(), kind="stable")[:count]])
+    bend = np.where(moved[:, None, :], to_sites.swapaxes(1, 2), to_sites)
+    bend[:, units, units] = survey.resistance[options]
+    gain = _best_gain(grid, pull[units, options], bend * alike, sizes)
+    return in_order(grid, options[np.argsort(-gain, kind="stable")[:count]])
 
 
 def _shared_resistance(tree: Tree, survey: Survey, site_bus: Ints) -> Floats:
     """[S, N] resistance of the path that each site and each bus have in common."""
-    buses = len(tree.nodes)
-    parents = tree.nodes["parent"].astype(np.int64)
-    meeting = np.tile(parents, (len(site_bus), 1))
-    for row, node in zip(meeting, tree.position[site_bus], strict=True):
-        while row[node] != node:
-            row[node], node = node, parents[node]
-        for _ in range(buses.bit_length()):  # pointer jumping, up to the site's own path
-            row[:] = row[row]
-    return survey.resistance[meeting][:, tree.position]
+    buses = np.arange(len(tree.nodes))
+    parent = np.where(tree.scratch[1] < 0, buses, tree.scratch[1])
+    meeting = np.tile(parent, (len(site_bus), 1))
+    for row, bus in zip(meeting, site_bus.tolist(), strict=True):
+        while row[bus] != bus:
+            row[bus], bus = bus, parent[bus]
+    rows = np.arange(len(site_bus))[:, None]
+    for _ in range(len(buses).bit_length()):  # pointer jumping, up to the site's own path
+        meeting = meeting[rows, meeting]
+    return survey.resistance[meeting]
 
 
 def _best_gain(grid: Grid, pull: Floats, bend: Floats, sizes: Floats) -> Floats:
     """Maximise over the sizes within their caps, one unit at a time."""
-    x = np.broadcast_to(sizes, pull.shape).copy()
-    for unit in list(range(len(sizes))) * _PASSES:
-        row, size = bend[:, :, unit], x[:, :, unit]
-        best = size + (pull[:, :, unit] - (row * x).sum(axis=2)) / row[:, :, unit]
-        room = np.minimum(grid.site_p_max, grid.site_total - x.sum(axis=2) + size)
-        x[:, :, unit] = np.minimum(np.maximum(best, 0), room)
-    return (x * (2 * pull - np.einsum("sfij,sfj->sfi", bend, x))).sum(axis=2)
+    x, site_kind = np.tile(sizes, (len(pull), 1)), grid.site_kind
+    for unit, kind in list(enumerate(grid.kinds(len(sizes)))) * _PASSES:
+        row, size, room = bend[:, unit], x[:, unit], kind.size_max
+        best = size + (pull[:, unit] - np.einsum("fs,fs->f", row, x)) / (row[:, unit] + 1e-12)
+        if kind.total < np.inf:
+            room = np.minimum(room, kind.total - x @ (site_kind == site_kind[unit]) + size)
+        x[:, unit] = np.minimum(np.maximum(best, 0), room)
+    return np.einsum("fi,fi->f", x, 2 * pull - np.einsum("fij,fj->fi", bend, x))

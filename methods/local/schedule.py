@@ -6,28 +6,88 @@ is then linear in the number of topologies, not quadratic. If both are within `m
 one such chain: of an exchange from one end and its mirror image from the other, one adds no change.
 """
 
+import heapq
 from collections.abc import Iterator
 
 import numpy as np
 
 from feederbench.method import Budget
-from feederbench.powerflow.changes import count_changes
+from feederbench.powerflow.figures import DEVIATION, IMPORT, LOSS, VIOLATION
 from feederbench.powerflow.grid import Bools, Floats, Grid, Ints
-from feederbench.powerflow.topology import orient
+from feederbench.powerflow.loops import all_exchanges, within_cap
+from feederbench.powerflow.plan import operation_price
+from feederbench.powerflow.program import figures_tie_periods
+from feederbench.powerflow.topology import is_radial
+
+__all__ = ["all_exchanges"]
 
 
-def best_schedule(closed: Bools, cost: Floats, cap: int, budget: Budget) -> Ints | None:
-    """Rows [T] of closed[P, M] with the least sum of cost[P, T], within `cap` operations.
+def periods_are_free(grid: Grid) -> bool:
+    """Whether the best schedule is simply each period's best topology."""
+    return grid.max_operations < 0 and not (operation_price(grid) or figures_tie_periods(grid))
 
-    A negative cap is none. The answer is exact if the chains between the topologies are among
-    them; a cost may be inf. None means that the time ran out.
+
+def period_costs(grid: Grid, rows: Floats) -> Floats:
+    """[P, T, 1 + K] from the figures of P topologies, with inf where there is no power flow.
+
+    A schedule's value is the sum of the first over the periods, plus the largest of each other.
+    """
+    worst = DEVIATION + np.flatnonzero(grid.objective[DEVIATION:VIOLATION])
+    solved = rows[:, :, LOSS, None] < np.inf
+    priced = np.where(solved, rows[:, :, :VIOLATION], 0.0) * grid.objective[:VIOLATION]
+    means = grid.weight * (priced[:, :, LOSS] + priced[:, :, IMPORT])
+    return np.where(solved, np.dstack([means, priced[:, :, worst]]), np.inf)
+
+
+def least_value_schedule(
+    grid: Grid, closed: Bools, costs: Floats, budget: Budget
+) -> tuple[float, Ints] | None:
+    """The least value of a schedule of closed[P, M] with these `period_costs`, and its rows [T].
+
+    Worst figures do not add up over the periods, so it branches on a range for each. Within a
+    range, its top bars the topologies that exceed it, and its foot bounds what it adds.
+    """
+    cost, worst, periods = costs[:, :, 0], costs[:, :, 1:], np.arange(costs.shape[1])
+    price, shift = operation_price(grid), min(cost.min(), 0.0)
+    least, best = np.inf, np.zeros(len(periods), dtype=np.int64)
+    queue = [(-np.inf, worst.min(axis=0).max(axis=0).tolist(), [np.inf] * worst.shape[2])]
+    while queue and queue[0][0] < least:
+        _, low, high = heapq.heappop(queue)
+        allowed = np.where((worst <= high).all(axis=2), cost, np.inf)
+        rows = best_schedule(closed, allowed - shift, grid.max_operations, budget, price)
+        if rows is None or (least < np.inf and not budget.remaining_s):
+            return None
+        summed = allowed[rows, periods].sum() + price * np.diff(closed[rows], axis=0).sum()
+        reached = worst[rows, periods].max(axis=0)
+        if summed + reached.sum() < least:
+            least, best = float(summed + reached.sum()), rows
+        if summed < np.inf and (reached > low).any():
+            k = int((reached - low).argmax())
+            middle = low[k] + (reached[k] - low[k]) / 2
+            middle = middle if middle < reached[k] else low[k]
+            above = float(worst[:, :, k][worst[:, :, k] > middle].min())
+            raised, lowered = [*low[:k], above, *low[k + 1 :]], [*high[:k], middle, *high[k + 1 :]]
+            heapq.heappush(queue, (summed + sum(low), low, lowered))
+            heapq.heappush(queue, (summed + sum(raised), raised, high))
+    return least, best
+
+
+def best_schedule(
+    closed: Bools, cost: Floats, cap: int, budget: Budget, price: float = 0.0
+) -> Ints | None:
+    """Rows [T] of closed[P, M] with the least sum of cost[P, T] and `price` for each operation.
+
+    A negative cap on operations is none. The answer is exact if the chains between the topologies
+    are among them; a cost is 0 or more, and may be inf. None means that the time ran out.
     """
     free = _free_schedule(cost)
-    if cap < 0 or (closed[free[1:]] != closed[free[:-1]]).sum() <= cap:
+    operations = int(np.diff(closed[free], axis=0).sum())
+    cap = operations if cap < 0 else min(cap, operations)
+    if cap == operations and not price * operations:
         return free
     hubs = exchange_hubs(closed)
     # No schedule that costs more than the best single topology can matter.
-    ceiling = cost.sum(axis=1).min() * (1 + 1e-9)
+    cutoff = cost.sum(axis=1).min() * (1 + 1e-9)
     to_come = np.append(np.cumsum(cost.min(axis=0)[::-1])[-2::-1], 0.0)
     value = np.zeros((cap // 2 + 1, len(closed)))  # by exchanges allowed so far, and topology
     history = []
@@ -37,11 +97,12 @@ def best_schedule(closed: Bools, cost: Floats, cap: int, budget: Budget) -> Ints
         for exchanges in range(1, len(value) if t else 0):
             np.minimum(value[exchanges], spread(value[exchanges - 1], hubs), out=value[exchanges])
         value += cost[:, t]
-        alive = np.flatnonzero((value[-1] + to_come[t] <= ceiling) & (value[-1] < np.inf))
+        alive = np.flatnonzero((value[-1] + to_come[t] <= cutoff) & (value[-1] < np.inf))
         if not len(alive):
             return np.zeros(cost.shape[1], dtype=np.int64)  # as bad as any other
         history.append((alive, value[:, alive]))
-    return _trace_back(closed, history)
+    exchanges = int((value.min(axis=1) + 2 * price * np.arange(len(value))).argmin())
+    return _trace_back(closed, history, exchanges)
 
 
 def chain(grid: Grid, start: Bools, end: Bools) -> Iterator[Bools]:
@@ -49,49 +110,16 @@ def chain(grid: Grid, start: Bools, end: Bools) -> Iterator[Bools]:
 
     Those beyond `max_changes` are left out.
     """
-    closed, space = start.copy(), np.empty((3, len(grid.vmin)), dtype=np.int64)
-    ties = np.flatnonzero(end & ~start)
+    closed, ties = start.copy(), np.flatnonzero(end & ~start)
     for tie in ties[np.argsort(~grid.normally_closed[ties], kind="stable")]:  # undo changes first
         closed[tie] = True
         for cut in np.flatnonzero(closed & ~end):
             closed[cut] = False
-            if orient(grid.from_bus, grid.to_bus, grid.is_substation, closed, *space):
+            if is_radial(grid, closed):
                 break
             closed[cut] = True
-        if _within_cap(grid, closed):
+        if within_cap(grid, closed):
             yield closed.copy()
-
-
-def all_exchanges(grid: Grid, closed: Bools) -> Bools:
-    """The topologies [:, M] that are one exchange from a radial one, and within `max_changes`."""
-    space = np.empty((3, len(grid.vmin)), dtype=np.int64)
-    orient(grid.from_bus, grid.to_bus, grid.is_substation, closed, *space)
-    feeding, ends = space[1].tolist(), (grid.from_bus + grid.to_bus).tolist()
-    moves = []
-    for tie in np.flatnonzero(grid.switchable & ~closed).tolist():
-        loop: set[int] = set()
-        for bus in (int(grid.from_bus[tie]), int(grid.to_bus[tie])):
-            while feeding[bus] >= 0:
-                loop ^= {feeding[bus]}
-                bus = ends[feeding[bus]] - bus
-        moves += [(tie, cut) for cut in sorted(loop) if grid.switchable[cut]]
-    near = np.repeat(closed[None], len(moves), axis=0)
-    near[np.arange(len(moves))[:, None], np.array(moves, dtype=np.int64).reshape(-1, 2)] = (
-        True,
-        False,
-    )
-    return near if grid.max_changes is None else near[count_changes(grid, near) <= grid.max_changes]
-
-
-def is_allowed(grid: Grid, closed: Bools) -> bool:
-    """Radial, and within `max_changes`."""
-    space = np.empty((3, len(grid.vmin)), dtype=np.int64)
-    radial = orient(grid.from_bus, grid.to_bus, grid.is_substation, closed, *space)
-    return radial and _within_cap(grid, closed)
-
-
-def _within_cap(grid: Grid, closed: Bools) -> bool:
-    return grid.max_changes is None or bool(count_changes(grid, closed) <= grid.max_changes)
 
 
 def _free_schedule(cost: Floats) -> Ints:
@@ -119,9 +147,8 @@ def spread(value: Floats, hubs: Ints) -> Floats:
     return least[hubs].min(axis=0)
 
 
-def _trace_back(closed: Bools, history: list[tuple[Ints, Floats]]) -> Ints:
+def _trace_back(closed: Bools, history: list[tuple[Ints, Floats]], left: int) -> Ints:
     rows: list[int] = []
-    left = len(history[0][1]) - 1
     for alive, value in reversed(history):
         steps = np.zeros(len(alive), dtype=np.int64)
         if rows:

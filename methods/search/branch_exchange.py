@@ -1,6 +1,7 @@
 """Branch exchange with random kicks: an iterated local search."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -10,7 +11,7 @@ from feederbench.powerflow.changes import beyond_reach
 from feederbench.powerflow.grid import build_grid
 from feederbench.problem import Problem
 
-from ..local.local_search import compile_search, local_search
+from ..local.local_search import HANDLES, local_search, search_compilations
 from ..local.result import to_answer
 
 
@@ -18,7 +19,8 @@ from ..local.result import to_answer
 class BranchExchange(Method):
     """`effort` scales the number of kicks. At 0 it is the classical single descent."""
 
-    version: ClassVar[str] = "2"
+    version: ClassVar[str] = "3"
+    handles: ClassVar[frozenset[str]] = HANDLES
 
     effort: float = 1.0
 
@@ -27,8 +29,16 @@ class BranchExchange(Method):
         if not (number and math.isfinite(self.effort) and self.effort >= 0):
             raise InputError(f"method.effort={self.effort}: give a finite number, 0 or more")
 
+    def compilations(self, problem: Problem | None) -> Sequence[Callable[[], object]]:
+        return search_compilations(problem)
+
     def prepare(self) -> None:
-        compile_search()
+        for compile_part in self.compilations(None):
+            compile_part()
+
+    def prepare_for(self, problem: Problem) -> None:
+        for compile_part in self.compilations(problem):
+            compile_part()
 
     def solve(self, problem: Problem, seed: int, budget: Budget) -> Answer:
         grid = build_grid(problem)

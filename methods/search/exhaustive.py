@@ -1,7 +1,6 @@
 """Every radial topology, as ground truth."""
 
-import itertools
-import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
@@ -9,25 +8,22 @@ import numpy as np
 
 from feederbench.errors import Declined, InputError
 from feederbench.method import Answer, Budget, Method
-from feederbench.powerflow.changes import (
-    beyond_reach,
-    binding_cap,
-    log10_within_cap,
-    topologies_within_cap,
-)
-from feederbench.powerflow.dispatch import MAX_TIED_PERIODS, NO_SITES, optimise_dispatch
-from feederbench.powerflow.evaluation import compile_kernels, smallest_problem
+from feederbench.powerflow.changes import beyond_reach, binding_cap, log10_within_cap
+from feederbench.powerflow.evaluation import compile_kernels
 from feederbench.powerflow.grid import Grid, build_grid
-from feederbench.powerflow.program import sizes_tie_periods
 from feederbench.powerflow.topology import count_radial, log10_radial
-from feederbench.problem import Generator, Problem
+from feederbench.problem import Problem
 
-from ..local.enumeration import Enumeration, shortlist
+from ..local.enumeration import Enumeration
+from ..local.local_search import HANDLES, search_compilations
 from ..local.result import SearchResult, to_answer, with_last_progress
+from ..local.schedule import periods_are_free
+from ..local.shortlist import shortlist
 
 _EXACT_DIGITS = 30  # a count with more is given as a power of ten
 _CAPPED_DIGITS = 11  # the same under max_changes, where they are counted in floating point
-_MAX_TABLE = 3e7  # losses held for scheduling under a cap
+_MAX_TABLE = 3e7  # values held for scheduling, where the periods depend on each other
+_PROVED_BY = "enumeration"
 
 
 @dataclass(frozen=True)
@@ -37,6 +33,7 @@ class Exhaustive(Method):
     """
 
     stochastic: ClassVar[bool] = False
+    handles: ClassVar[frozenset[str]] = HANDLES
 
     max_topologies: int = 5_000_000
     max_dispatches: int = 200_000
@@ -48,10 +45,16 @@ class Exhaustive(Method):
             if not (number and value >= 1 and value % 1 == 0):
                 raise InputError(f"method.{key}={value}: give a whole number, 1 or more")
 
+    def compilations(self, problem: Problem | None) -> Sequence[Callable[[], object]]:
+        return (compile_kernels,) if problem is None else search_compilations(problem)
+
     def prepare(self) -> None:
-        compile_kernels()
-        problem = replace(smallest_problem(), generators=(Generator(1, 10.0),))
-        Exhaustive().solve(problem, 0, Budget(np.inf))
+        for compile_part in self.compilations(None):
+            compile_part()
+
+    def prepare_for(self, problem: Problem) -> None:
+        for compile_part in self.compilations(problem):
+            compile_part()
 
     def solve(self, problem: Problem, seed: int, budget: Budget) -> Answer:
         grid = build_grid(problem)
@@ -60,22 +63,13 @@ class Exhaustive(Method):
         if not count:
             possible = log10_radial(grid) > -np.inf
             reason = beyond_reach(grid) if possible else "the switches allow no radial topology"
-            return Answer(None, proved=True, evaluations=0, reason=reason, details=details)
-        site_sets = math.comb(len(grid.site_candidates), grid.site_units)
-        dispatches = count * site_sets * len(grid.weight)
-        in_full = dispatches <= self.max_dispatches or not (len(grid.dg_bus) or grid.site_units)
-        self._check_size(grid, count if in_full else 0, site_sets, dispatches)
-
+            none = Answer(None, proved=True, evaluations=0, reason=reason, details=details)
+            return replace(none, proved_by=_PROVED_BY, exact=True)
         search = Enumeration(grid, budget)
-        if in_full:
-            batches = topologies_within_cap(grid, search.batch)
-            topologies = list(batches) if site_sets > 1 else batches
-            for sites in itertools.combinations(grid.site_candidates.tolist(), grid.site_units):
-                search.visit(topologies, np.array(sites, dtype=np.int64))
-                if search.cut_short:
-                    break
-        else:
-            search.visit(shortlist(search, int(self.shortlist)), NO_SITES)
+        dispatches = count * search.choices * len(grid.weight)
+        in_full = dispatches <= self.max_dispatches or not search.continuous
+        self._check_size(search, count if in_full else 0, count * search.choices)
+        search.run(None if in_full else shortlist(search, int(self.shortlist)))
         return replace(_conclude(problem, search, in_full), details=details)
 
     def _count(self, grid: Grid) -> int:
@@ -96,39 +90,52 @@ class Exhaustive(Method):
             )
         return count
 
-    def _check_size(self, grid: Grid, count: int, site_sets: int, dispatches: int) -> None:
-        periods = len(grid.weight)
-        if grid.site_units and dispatches > self.max_dispatches:
+    def _check_size(self, search: Enumeration, count: int, plans: int) -> None:
+        grid, periods = search.grid, len(search.grid.weight)
+        if grid.site_units and search.continuous and plans * periods > self.max_dispatches:
             raise Declined(
-                f"{site_sets:,} sets of sites need {dispatches:,} dispatches over all topologies "
-                f"and periods, more than method.max_dispatches={self.max_dispatches:.0f}"
+                f"{search.choices:,} sets of sites need {plans * periods:,} dispatches over all "
+                f"topologies and periods, more than method.max_dispatches={self.max_dispatches:.0f}"
             )
-        if sizes_tie_periods(grid, grid.site_units) and (grid.hourly or periods > MAX_TIED_PERIODS):
+        if plans > self.max_topologies and not search.continuous:
             raise Declined(
-                "with siting.total_kw or siting.dispatch=fixed the sizes tie the periods together, "
-                f"which is enumerated only for switching=static, up to {MAX_TIED_PERIODS} periods"
+                f"{search.choices:,} sets of sites and sizes make {plans:,} plans over all "
+                f"topologies, more than method.max_topologies={self.max_topologies:.0f}"
             )
-        if grid.hourly and grid.max_operations >= 0 and count * periods > _MAX_TABLE:
+        if search.obstacle:
+            raise Declined(search.obstacle)
+        if grid.hourly and not periods_are_free(grid) and count * periods > _MAX_TABLE:
             raise Declined(
                 f"{count:,} radial topologies over {periods:,} periods are too many to schedule "
-                "under max_switch_operations"
+                "under max_switch_operations, or under an objective that ties the periods"
             )
 
 
 def _conclude(problem: Problem, search: Enumeration, in_full: bool) -> Answer:
-    grid, reason = search.grid, ""
+    grid, best, reason = search.grid, search.best(), ""
     if search.cut_short:
         reason = "the time limit ended the enumeration"
     elif not in_full:
         reason = "DG dispatch was optimised on a shortlist only; see method.max_dispatches"
-    if search.best is None:
+    elif search.in_groups:
+        reason = "there are so many DG units that they were dispatched a group at a time"
+    if best is None:
         what = "schedule of radial topologies" if grid.hourly else "radial topology"
         why = f"no {what} holds the limits"
         if reason:
             why = f"nothing within the limits was found: {reason}"
-        return Answer(None, proved=not reason, evaluations=search.evaluations, reason=why)
-    plan, loss, violation = optimise_dispatch(grid, *search.best)
-    result = SearchResult(plan, loss, violation, search.evaluations, tuple(search.progress))
-    answer = to_answer(problem, grid, with_last_progress(grid, result, search.budget))
-    bound_kw = None if reason else answer.claimed_loss_kw
-    return replace(answer, proved=not reason, lower_bound_kw=bound_kw, reason=reason)
+        answer = Answer(None, evaluations=search.evaluations, reason=why)
+    else:
+        result = SearchResult(*best, 0.0, search.evaluations, tuple(search.progress))
+        answer = to_answer(problem, grid, with_last_progress(grid, result, search.budget))
+    if reason:
+        return replace(answer, reason=answer.reason or reason)
+    for_loss = problem.objective.name == "loss"
+    return replace(
+        answer,
+        proved=True,
+        proved_by=_PROVED_BY,
+        exact=for_loss or not search.continuous,  # only the loss is nearly convex in DG output
+        lower_bound_kw=answer.claimed_loss_kw if for_loss else None,
+        objective_bound=answer.claimed_objective,
+    )

@@ -4,8 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from feederbench.powerflow import dispatch
-from feederbench.powerflow.dispatch import optimise_dispatch
+from feederbench.powerflow.dispatch import horizon, optimise_dispatch
 from feederbench.powerflow.evaluation import power_flow
 from feederbench.powerflow.grid import build_grid
 from feederbench.powerflow.plan import Plan, to_solution
@@ -116,7 +115,7 @@ def test_a_long_profile_is_sized_on_a_sample_and_dispatched_in_full(kind, monkey
     assert violation == 0
     assert plan.site_size.sum() <= grid.site_total + 1e-9
     assert power_flow(grid, plan).loss @ grid.weight == pytest.approx(loss)
-    monkeypatch.setattr(dispatch, "MAX_TIED_PERIODS", 60)
+    monkeypatch.setattr(horizon, "MAX_TIED_PERIODS", 60)
     assert loss == pytest.approx(dispatched(problem, [4, 7])[2], rel=1e-3)
 
 
