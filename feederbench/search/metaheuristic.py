@@ -71,7 +71,7 @@ class Metaheuristic(Method):
 
             PandapowerFlow.compile()
         # One evaluation compiles the decoder and imports the update rule's library.
-        replace(self, evaluations=1).solve(evaluation.smallest_problem(), 0, Budget())
+        self._rehearsal().solve(evaluation.smallest_problem(), 0, Budget())
 
     def prepare_for(self, problem: Problem) -> None:
         if problem.generators or problem.siting.units:
@@ -120,6 +120,9 @@ class Metaheuristic(Method):
             return
         with _seeded_globals(rng):
             objective.minimise(lambda: self.search(objective, rng))
+
+    def _rehearsal(self) -> "Metaheuristic":
+        return replace(self, evaluations=1)
 
     def _idle_settings(self, grid: Grid) -> dict[str, str]:
         """The settings that make no difference here, each with the reason."""

@@ -91,6 +91,15 @@ class Objective:
         """The share of the evaluations used. Schedules follow this, never the clock."""
         return self.evaluations / self.max_evaluations
 
+    @property
+    def remaining_s(self) -> float:
+        return self._budget.remaining_s
+
+    def end(self) -> NoReturn:
+        """End the search now, with the best so far."""
+        self._ended = Spent
+        self._end()
+
     def sample(self, rng: np.random.Generator, count: int) -> Floats:
         """Random candidates, from near the start to anywhere; the very first is the start itself.
 
@@ -125,7 +134,7 @@ class Objective:
                 except (Ended, Exception):
                     if self._ended is None:  # else it is ours, though a library may have wrapped it
                         raise
-            if self.evaluations == before:
+            if self.evaluations == before and self._ended is None:
                 raise InputError("the method's search returned without calling objective(x)")
         self._caller = None
 
