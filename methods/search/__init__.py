@@ -1,4 +1,4 @@
-"""Searches over radial topologies: one file a method, named as on the command line.
+"""Searches over radial topologies: a file for each method and its variants, named after it.
 
 They may import the framework and `methods.local`, and not each other.
 """

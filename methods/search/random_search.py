@@ -1,4 +1,4 @@
-"""Random search: the floor that every metaheuristic must beat."""
+"""Random search: the baseline that every metaheuristic must beat."""
 
 from dataclasses import dataclass
 
