@@ -39,7 +39,7 @@ class MatlabSearch(Program):
 
     file: ClassVar[Path]
 
-    def sources(self) -> list[Path]:
+    def _program_files(self) -> list[Path]:
         return sources_of(self.file).files
 
     def _new_session(self) -> Session:

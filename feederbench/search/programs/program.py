@@ -27,7 +27,7 @@ class Program(Metaheuristic):
 
     command: str = ""
 
-    def sources(self) -> list[Path]:
+    def _program_files(self) -> list[Path]:
         """The files whose content is part of the method's id: those that the command names."""
         return [Path(word) for word in self._words() if os.path.isfile(word)]  # noqa: PTH113
 
