@@ -1,7 +1,8 @@
 description: The paper's rival models and metaheuristics, on the same problems and budget
 common:
   load: constant_power
-  method: [miqcp, miqp, milp, branch_exchange, ga, pso, tlbo, ica, gwo, woa, sma, aco, random_search]
+  method: [miqcp, miqp, milp, branch_exchange, ga, pso, tlbo, ica, gwo, woa, sma, aco,
+           woa_adaptive, sma_parallel, sga, random_search]
   seed: range(30)
   workers: 2
 blocks:

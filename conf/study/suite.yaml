@@ -6,7 +6,7 @@ common:
 # Budgets grow with the feeder. Siting five units needs more, to restart past its local optima.
 equal_terms:
   - &search
-    method: [ga, pso, tlbo, ica, gwo, woa, sma, aco, random_search]
+    method: [ga, pso, tlbo, ica, gwo, woa, sma, aco, random_search, woa_adaptive, sma_parallel, sga]
     case: [bus33_capped, bus33_siting, bus69_siting, bus70_dg, bus70_industrial]
     method.evaluations: 10000
   - <<: *search

@@ -49,7 +49,8 @@ def test_the_update_rule_finds_the_bottom_of_a_bowl(rule):
 
     objective = Objective(Space(score, np.zeros(4), np.zeros(4, int), 100), 10_000, 0, Budget())
     make(rule).minimise(objective, np.random.default_rng(0))
-    tolerance = {"random_search": 0.2, "ant_system": 0.1, "woa": 0.15}.get(rule, 0.03)
+    coarse = {"random_search": 0.2, "ant_system": 0.1, "woa": 0.15, "woa_adaptive": 0.15}
+    tolerance = coarse.get(rule, 0.03)
     assert objective.best == pytest.approx(optimum, abs=tolerance)
     assert objective.best[2] <= 0.5
 

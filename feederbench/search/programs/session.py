@@ -66,7 +66,7 @@ class Session:
     ) -> Answerer:
         def answer(word: str, text: str) -> Any:
             if word == "cost":
-                return self._costs(self._rows(text, objective.dimensions), objective, cost)
+                return self._costs(text, objective, cost)
             if word == "sample" and text.isdecimal():
                 return objective.sample(rng, int(text))
             if word in _ATTRIBUTES:
@@ -94,7 +94,7 @@ class Session:
                 return
             if answer is None:
                 raise self._failed(f"its first request is `{word}`, and must be `next`")
-            process.reply(" ".join(map(str, np.ravel(answer(word, text)).tolist())))
+            process.reply(" ".join(map(str, np.asarray(answer(word, text)).ravel().tolist())))
             self._pending = None
         if (failure := process.failure()) and not process.killed:
             raise self._failed(f"it {failure}")
@@ -106,11 +106,12 @@ class Session:
             wanted = f"{dimensions} numbers for each candidate"
             raise self._failed(f"give {wanted}, and not `{text[:60]}`") from None
 
-    def _costs(self, rows: Floats, objective: Objective, cost: Callable[[Floats], Any]) -> Floats:
+    def _costs(self, text: str, objective: Objective, cost: Callable[[Floats], Any]) -> Floats:
         """Published optimisers do divide by zero now and then, and expect to carry on."""
-        broken = np.isnan(rows).any(axis=1)
-        if not broken.any():
+        rows = self._rows(text, objective.dimensions)
+        if "nan" not in text.lower():
             return cost(rows)
+        broken = np.isnan(rows).any(axis=1)
         if cost is objective:
             self.notices[f"{self.label} gave candidates with NaN; each got the worst cost"] = None
         rows[broken] = objective.leader

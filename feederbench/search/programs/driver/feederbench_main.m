@@ -30,7 +30,7 @@ function given = inputs_for(task, link)
 dim = task(1);
 given.dim = dim;
 given.N = task(3);
-given.fobj = @(x, varargin) cost(link.ask, dim, x);
+given.fobj = link.cost_function(dim);
 if numel(task) > 4
     shapes = {ones(1, dim), 1, ones(dim, 1)};
     given.T = task(5);
@@ -38,18 +38,6 @@ if numel(task) > 4
     given.lb = -given.ub;
 else
     given.objective = feederbench_objective(link.ask, given.fobj, dim, given.N);
-end
-end
-
-function costs = cost(ask, dim, x)
-% One candidate as a row or a column, or several as the rows or the columns of a matrix.
-if ismatrix(x) && size(x, 2) == dim
-    costs = ask(['cost' sprintf(' %.17g', real(x).')]).';
-elseif ismatrix(x) && size(x, 1) == dim
-    costs = ask(['cost' sprintf(' %.17g', real(x))]);
-else
-    error('feederbench:shape', 'a candidate has %d genes, but the size of x is %s', ...
-        dim, mat2str(size(x)));
 end
 end
 
