@@ -18,7 +18,7 @@ from feederbench import suite
 from feederbench.errors import InputError
 from feederbench.record import Record
 from feederbench.report.figures import accuracy as _accuracy
-from feederbench.report.figures import distributions, performance, style, tradeoffs
+from feederbench.report.figures import answer, distributions, fronts, performance, style, tradeoffs
 from feederbench.report.figures.problem import problem_plot
 from feederbench.report.figures.ranks import critical_difference
 from feederbench.report.figures.style import Plot, Sheet
@@ -38,6 +38,7 @@ __all__ = [
     "error_by_exponent",
     "error_sources",
     "feeder",
+    "front",
     "load_law",
     "losses",
     "minimum_voltage",
@@ -45,6 +46,7 @@ __all__ = [
     "ranks",
     "runtime",
     "scaling",
+    "scenario_voltages",
     "schedule",
     "segments",
     "targets",
@@ -104,8 +106,18 @@ def tradeoff(runs: Runs, key: str = "max_changes", **options: Any) -> Figure:
     return _draw(runs, options, tradeoffs.tradeoff, f"a sweep over {key}", key)
 
 
+def front(runs: Runs, **options: Any) -> Figure:
+    """One figure of the best answers against another, with the front marked."""
+    return _draw(runs, options, fronts.fronts, "a sweep over the objective or its weights")
+
+
+def scenario_voltages(runs: Runs, **options: Any) -> Figure:
+    """The bus voltages of a study's scenarios, overlaid."""
+    return _draw(runs, options, answer.scenario_voltages, "a study with named blocks")
+
+
 def convergence(runs: Runs, problem: str | None = None, unit: str = "kW", **options: Any) -> Figure:
-    """The best loss so far, in "kW" or in "%" above the best known."""
+    """The best value so far, in the objective's unit ("kW") or in "%" above the best known."""
     _choose("unit", unit, ("kW", "%"))
     kind = "convergence-kw" if unit == "kW" else "convergence"
     return _draw(runs, options, _of_problem, "a method that reports its progress", problem, kind)

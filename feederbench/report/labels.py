@@ -8,21 +8,26 @@ from typing import Any
 
 from feederbench import suite
 from feederbench.config.schema import METHOD_KEYS, GeneratorConfig, RunConfig, flatten, problem_keys
+from feederbench.problem.objective import MEASURES
 from feederbench.record import Record
-from feederbench.report.text import counted, plain, public, shorten
+from feederbench.report.text import counted, joined, plain, public, shorten
 
 Settings = dict[str, Any]
 
 BUDGET_KEYS = ("evaluations", "time_limit")
 _PATH_KEYS = ("network", "profile")
 _CATALOGUE_AUTHORS = ("civanlar", "baranwu", "das", "zhang", "mantovani", "malmer")
-_DEFAULTS = flatten(asdict(RunConfig()))
+DEFAULTS = flatten(asdict(RunConfig(load={}, objective={}, method={})))
 
 # What sets a problem apart at a glance. A label has these even if all its neighbours do.
-_TELLING = ("dg", "siting.units", "profile", "switching", "max_switch_operations", "max_changes")
+_TELLING = (
+    "dg", "siting.units", "capacitors.units", "profile", "switching", "max_switch_operations",
+    "max_changes", "objective.name",
+)  # fmt: skip
 _WORDS: dict[str, Callable[[Any], str]] = {
     "dg": lambda units: f"{len(units)} DG",
     "siting.units": lambda count: f"{count} new DG",
+    "capacitors.units": lambda count: counted(count, "bank"),
     "profile": lambda name: _profile_name(name),
     "switching": plain,
     "max_switch_operations": lambda count: f"max {counted(count, 'operation')}",
@@ -34,6 +39,8 @@ _WORDS: dict[str, Callable[[Any], str]] = {
     "limits.loading_percent": lambda percent: f"loading {show(percent)}%",
     "substation_voltage": lambda pu: f"source {show(pu)} p.u.",
     "switchable": lambda lines: "all switchable" if lines == "all" else f"{len(lines)} switchable",
+    "normally_open": lambda lines: f"{shorten(joined(lines), 24)} open today",
+    "objective.name": lambda name: _aim(name),
 }
 
 
@@ -44,14 +51,18 @@ def given(config: Mapping[str, Any]) -> Settings:
 
 
 def problem_settings(record: Record, without: Sequence[str] = ()) -> Settings:
-    """Without the names of the case and the load, which every label carries."""
-    settings = given(problem_keys(record.config))
-    unused = () if settings.get("siting.units") else ("siting.",)
+    """Without the names of the case and the load, which every label carries, or the keys and
+    groups `without`. A key that an older record lacks is at its default.
+    """
+    settings = given(problem_keys(DEFAULTS | flatten(record.config)))
+    left_out = {"case", "load.name", "method", *without}
+    left_out |= {kind for kind in ("siting", "capacitors") if not settings.get(f"{kind}.units")}
+    left_out |= {"objective"} if record.objective == "loss" else set()
+    left_out |= {"normally_open"} if record.source_id else set()  # its block's name says it
     return {
         key: last_part(value) if key in _PATH_KEYS else value
         for key, value in settings.items()
-        if key not in ("case", "load.name") and not key.startswith(unused)
-        if key not in without and key.split(".")[0] not in without
+        if not {key, key.split(".")[0]} & left_out and (value or not key.startswith("objective."))
     }
 
 
@@ -119,6 +130,35 @@ def problem_labels(examples: Mapping[str, Record], without: Sequence[str] = ()) 
     return _distinct(labels)
 
 
+def with_names(examples: Mapping[str, Record], names: Mapping[str, str | None]) -> dict[str, str]:
+    """A block's name is the label. Where it has several problems, what tells them apart follows."""
+    labels = problem_labels(examples)
+    for name in filter(None, dict.fromkeys(names.values())):
+        own = problem_labels({key: examples[key] for key in examples if names[key] == name})
+        shared = set.intersection(*(set(label.split(", ")) for label in own.values()))
+        for key, label in own.items():
+            labels[key] = ", ".join(
+                [plain(name), *(p for p in label.split(", ") if p not in shared)]
+            )
+    return _distinct(labels)
+
+
+def objective_labels(records: Sequence[Record]) -> list[str]:
+    """Of problems that differ in their objective alone: its name, or the weights that differ."""
+    settings = {str(n): problem_settings(record) for n, record in enumerate(records)}
+    differing = _differing(settings, lambda _: None).values()
+    return [
+        ", ".join(_words({k: v for k, v in own.items() if k != "objective.name"}))
+        or _aim(record.objective)
+        for record, own in zip(records, differing, strict=True)
+    ]
+
+
+def _aim(objective: str) -> str:
+    best = {"vmin": "best lowest voltage", "vsi": "best stability index"}
+    return best.get(objective, f"least {MEASURES[objective].words}")
+
+
 def load_name(record: Record) -> str:
     law = record.config.get("load") or {}
     if record.load == "exponential" and {"alpha", "beta"} <= law.keys():
@@ -155,9 +195,15 @@ def _profile_name(name: str) -> str:
 
 
 def _words(settings: Settings) -> list[str]:
-    """In a fixed order, and without those at their default."""
-    spoken = {k: v for k, v in settings.items() if v != _DEFAULTS.get(k)}
+    """In a fixed order, and without those at their default, except for the level of load."""
+    spoken = {k: v for k, v in settings.items() if v != DEFAULTS.get(k) or k == "load_scale"}
     words = [say(spoken[key]) for key, say in _WORDS.items() if key in spoken]
+    weights = [
+        f"{show(spoken.pop(key))} × {MEASURES[key.rpartition('.')[2]].words}"
+        for key in list(spoken)
+        if key.startswith("objective.weights.")
+    ]
+    words += [" + ".join(weights)] * bool(weights)
     others = {key.removeprefix("load."): v for key, v in spoken.items() if key not in _WORDS}
     return words + [shorten(text, 32) for text in assignments(others)]
 
@@ -173,13 +219,20 @@ def _dg_sizes(settings: Settings) -> str:
     return f"{sum(unit.get('p_max_kw', 0) for unit in units):g} kW at {buses}" if units else ""
 
 
-def method_labels(examples: Mapping[str, Sequence[Record]]) -> dict[str, str]:
-    """The name and, where a method has variants, the settings that tell them apart."""
+def method_labels(
+    examples: Mapping[str, Sequence[Record]], blocks: Mapping[str, str | None]
+) -> dict[str, str]:
+    """The name and, where a method has variants, the settings that tell them apart.
+
+    A block's name goes before them, or stands alone if the block has one method.
+    """
     settings = {key: shared_settings(records) for key, records in examples.items()}
-    labels = {}
-    for key, own in _differing(settings, lambda key: examples[key][0].method).items():
+    sizes, labels = Counter(blocks.values()), {}
+    for key, own in _differing(settings, lambda k: (examples[k][0].method, blocks[k])).items():
         variant = f" ({', '.join(assignments(own))})" if own else ""
         labels[key] = plain(examples[key][0].method) + variant
+        if block := blocks[key]:
+            labels[key] = plain(block) + f": {labels[key]}" * (sizes[block] > 1)
     return _distinct(labels)
 
 

@@ -12,7 +12,7 @@ from feederbench import suite
 from feederbench.config.schema import GeneratorConfig
 from feederbench.problem.problem import DEFAULT_VMAX_PU, DEFAULT_VMIN_PU
 from feederbench.record import Record
-from feederbench.report.labels import problem_settings
+from feederbench.report.labels import DEFAULTS, problem_settings
 
 
 @dataclass(frozen=True)
@@ -36,10 +36,10 @@ class PublishedRow:
 
 @dataclass(frozen=True)
 class BestKnown:
-    loss_kw: float
+    value: float  # of the problem's objective
     source: str
-    rounding_kw: float = 0.0
-    bound_kw: float | None = None  # no valid answer can lose less
+    rounding: float = 0.0
+    bound: float | None = None  # no valid answer is lower
     bound_source: str = ""
 
 
@@ -101,14 +101,10 @@ def _known_problem(record: Record) -> dict[str, str] | None:
 def _standard_problem(record: Record) -> str | None:
     """The case or bare catalogue feeder that the settings amount to, whatever the run calls it."""
     settings = problem_settings(record)
-    changed = (
-        settings.keys() & {"profile", "siting.units", "limits.substation_pf", "max_changes"},
-        settings.get("switchable", "own") != "own",
-        any(key.startswith("load.") for key in settings),
-        not settings.get("reconfigure", True),
-        settings.get("limits.vmax", DEFAULT_VMAX_PU) != DEFAULT_VMAX_PU,
-    )
-    if any(changed):
+    # Only these may differ from their defaults, so that a new key can never pass unseen.
+    matched = ("network", "dg", "load_scale", "substation_voltage", "limits.vmin")
+    usual = DEFAULTS | {"limits.vmax": DEFAULT_VMAX_PU}
+    if any(value != usual.get(key) for key, value in settings.items() if key not in matched):
         return None
     units = sorted(map(_unit, settings.get("dg", [])))
     for row in _read("problems"):
@@ -130,6 +126,6 @@ def _unit(unit: Mapping[str, Any]) -> str:
     """As in problems.csv: bus, kW and power factor of a unit that is dispatched as in the paper."""
     usual = vars(GeneratorConfig())
     own = usual | dict(unit)
-    if any(own[key] != usual[key] for key in ("dispatch", "profile", "q_max_kvar")):
+    if any(own[key] != usual.get(key) for key in own.keys() - {"bus", "p_max_kw", "pf"}):
         return "another kind"
     return f"{own['bus']} {own['p_max_kw']:.10g} {own['pf']:.10g}"

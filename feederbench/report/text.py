@@ -1,5 +1,6 @@
 """Small helpers for sentences and for users' text."""
 
+import math
 import re
 import unicodedata
 from collections import Counter
@@ -70,6 +71,27 @@ def seconds(time_s: float) -> str:
     """About three digits, and never an exponent."""
     decimals = sum(time_s < bound for bound in (100, 10, 1, 0.001))
     return f"{time_s:.{decimals}f}"
+
+
+def decimals(value: float, digits: int) -> int:
+    """Those that show so many significant digits, and two at least below 100,000."""
+    whole = math.floor(math.log10(abs(value))) + 1 if value and math.isfinite(value) else 1
+    return max(digits - whole, 2 * (whole <= 5))
+
+
+def number(value: float, digits: int = 6) -> str:
+    """An objective's value, which may be tiny or huge."""
+    plainly = not value or 1e-4 <= abs(value) < 1e12
+    return f"{value:.{decimals(value, digits)}f}" if plainly else f"{value:.{digits - 1}e}"
+
+
+def capital(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def titled(words: str, unit: str) -> str:
+    """For an axis or a column, as in "Loss (kW)"."""
+    return capital(words) + f" ({unit})" * bool(unit)
 
 
 def share(percent: float) -> str:

@@ -48,6 +48,10 @@ def test_a_case_stands_beside_its_rows_with_the_difference():
         "dg.0.dispatch=fixed",
         "dg.1.pf=0.95",
         "network=baranwu69",
+        "objective=vmin",
+        "capacitors.units=1",
+        "normally_open=[7,9,14,32,37]",
+        "dg.0.q_min_kvar=-10",
     ],
 )
 def test_a_changed_case_is_not_the_papers(change):
@@ -62,7 +66,7 @@ def test_an_edited_network_under_its_old_name_is_not_the_papers():
 def test_the_best_known_loss_is_the_record_unless_a_run_matches_it():
     for loss_kw, known_kw in ((118.0, 115.748), (115.7484, 115.7484)):
         (instance,) = Comparison([record_of("case=bus33_case1", loss_kw=loss_kw)]).instances
-        assert instance.best_known.loss_kw == known_kw
+        assert instance.best_known.value == known_kw
 
 
 @pytest.mark.slow
@@ -72,7 +76,7 @@ def test_every_problem_on_record_is_recognised(row):
     problem = feederbench.load_problem(**{key: row["problem"]}, load=row["load"])
     initial_kw = initial_check(problem).loss_kw
     record = record_of(f"{key}={row['problem']}", f"load={row['load']}", initial_kw=initial_kw)
-    assert best_known(record).loss_kw == float(row["loss_kw"])
+    assert best_known(record).value == float(row["loss_kw"])
 
 
 @pytest.mark.slow

@@ -1,13 +1,25 @@
 """Made-up run records, for testing reports without running a method."""
 
 import hashlib
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
+from rich.console import Console
 
 from feederbench import suite
 from feederbench.config.schema import SWEEP_KEYS, RunConfig
-from feederbench.record import Claim, Decisions, Environment, Feeder, Record, Reduction, Step, Unit
+from feederbench.record import (
+    Bank,
+    Claim,
+    Decisions,
+    Environment,
+    Feeder,
+    Record,
+    Reduction,
+    Step,
+    Unit,
+)
+from feederbench.report.tables.terminal import summary_table
 from feederbench.verdict import Verdict
 
 DETERMINISTIC = ("miqcp", "miqcp_printed", "minlp", "miqp", "milp", "exhaustive")
@@ -71,7 +83,8 @@ def make_record(
     **fields,
 ):
     """`problem` and `settings` hold config keys; `fields` replace those of the record."""
-    problem = {"network": "grid", "load": {"name": "constant_power"}} | (problem or {})
+    usual = {"network": "grid", "load": {"name": "constant_power"}, "objective": {"name": "loss"}}
+    problem = usual | (problem or {})
     own = {"name": method} | ({} if method in UNBUDGETED else {"evaluations": 1000})
     own |= {"_target_": "mine.py"} if method == "mine" else {}
     config = DEFAULTS | problem | {"method": own | (settings or {}), "seed": seed}
@@ -85,6 +98,7 @@ def make_record(
         "network": config["network"],
         "load": config["load"]["name"],
         "profile": config["profile"],
+        "objective": config["objective"]["name"],
         "method": method,
         "method_version": "1",
         "stochastic": method not in DETERMINISTIC,
@@ -150,6 +164,13 @@ def suite_runs(cases, seeds=range(10), budget=None, above=0.0, **fields):
         loss_kw = suite.reference(like).loss_kw * (1 + above)
         records += [make_record("mine", loss_kw, seed=seed, **own) for seed in seeds]
     return records
+
+
+def printed(records):
+    console = Console(width=80, color_system=None)
+    with console.capture() as capture:
+        console.print(summary_table(records))
+    return capture.get()
 
 
 def column(table, name):
@@ -224,6 +245,88 @@ def make_tradeoff_study():
     records = [make_record("minlp", loss, problem=p, status="optimal") for p, loss in runs]
     records.append(make_record("ga", 170, problem={"max_changes": 4}))
     return [*records, make_record("minlp", problem={"limits": {"vmin": 0.95}}, status="infeasible")]
+
+
+def objective_record(method, value, objective, loss_kw=150.0, figures=None, problem=None, **fields):
+    """A run under another objective than loss. `figures` replace those of its AC check."""
+    keys = objective if isinstance(objective, dict) else {"name": objective}
+    ac = replace(make_verdict(loss_kw), objective_value=value, **figures or {})
+    before = replace(make_verdict(200.0, 0.91), objective_value=value + 0.3 * abs(value))
+    steps = [
+        Step(time_s=0.1 * n, loss_kw=value + abs(value) * (3 - n) / 8, evaluations=10**n)
+        for n in (1, 2, 3)
+    ]
+    own = {"ac": ac, "initial": before, "progress": steps, "claim": Claim()} | fields
+    return make_record(method, problem=(problem or {}) | {"objective": keys}, **own)
+
+
+def make_objectives_study():
+    """Tiny, huge and negative values. In each, pso has the lower loss and ga the better value."""
+    return [
+        objective_record(method, best + abs(best) * (m + seed / 9) / 50, name, 150 - m, seed=seed)
+        for name, best in (("voltage_deviation_squared", 3e-7), ("cost", 4e9), ("import", -820))
+        for m, method in enumerate(("ga", "pso"))
+        for seed in range(6)
+    ]
+
+
+def make_weights_study():
+    """The third plan is beaten in both figures, and the last two are one plan."""
+    plans = ((0.1, 139.5, 0.06), (0.5, 140, 0.05), (1, 146, 0.055), (2, 145, 0.04), (9, 145, 0.04))
+    return [
+        objective_record(
+            "minlp",
+            1.0,
+            {"name": "weighted", "weights": {"loss": 1, "voltage_deviation_squared": weight}},
+            loss_kw,
+            {"voltage_deviation_squared": deviation},
+        )
+        for weight, loss_kw, deviation in plans
+    ]
+
+
+def make_scenario_study():
+    """At the heavier load, the feeder as it is breaks a limit, and no switching mends it."""
+    unit = Unit(bus=9, size_kw=800, sited=True, p_kw=[800], q_kvar=[600])
+    built = Decisions(open_lines=[[3, 13]], units=[unit], capacitors=[Bank(bus=5, size_kvar=450)])
+    records = []
+    for scale in (1, 2):
+
+        def block(index, name, loss_kw, keys, scale=scale, **fields):
+            own = {"block": name, "block_index": index, "initial": make_verdict(200 * scale)}
+            own |= {"problem": keys | {"load_scale": scale}, "vmin_pu": 1 - scale * loss_kw / 2500}
+            record = make_record(fields.pop("method", "minlp"), loss_kw * scale, **own | fields)
+            records.append(record)
+            return record
+
+        today = {"method": "given", "given": True, "stochastic": False}
+        block(0, "As it is", 200, {}, status=("feasible", "violated")[scale - 1], **today)
+        first = block(1, "Switches alone", 140, {}, status=("optimal", "infeasible")[scale - 1])
+        after = {"source_id": first.id, "initial": first.ac, "decisions": built}
+        keys = {"normally_open": [3, 13], "reconfigure": False, "siting": {"units": 1}}
+        block(2, "Switches, then DG", 50, keys, **after)
+    return records
+
+
+def make_energy_study():
+    """The figures of the 33-bus feeder at constant impedance, but for the carried plan's."""
+
+    def state(loss_kw, import_kw):
+        return replace(make_verdict(loss_kw), import_kw=import_kw, objective_value=import_kw)
+
+    constant = make_record(
+        "minlp", ac=state(139.551, 3854.551), initial=state(202.677, 3917.677), block="Least loss"
+    )
+    problem = {"load": {"name": "constant_impedance"}}
+    common = {"initial": state(156.872, 3557.256), "problem": problem}
+    carried = {"given": True, "source_id": constant.id, "block": "Planned at constant power"}
+    least_import = {"ac": state(268.508, 3405.637), "block": "Least import"}
+    return [
+        constant,
+        make_record("minlp", ac=state(117.461, 3596.462), block="Least loss", **common),
+        make_record("given", ac=state(117.961, 3597.0), **carried, **common),
+        objective_record("minlp", 3405.637, "import", **least_import, **common),
+    ]
 
 
 def make_ragged_study(seed):

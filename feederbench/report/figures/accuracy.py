@@ -187,7 +187,7 @@ def against_load(sheet: Sheet, found: Sequence[Sample], name: str) -> Plot | Non
     if not values or (name == "cost" and max(values) <= DRAW_PERCENT and not violated):
         return None
     caption = f"{subject} as load rises." + " A cross marks a violated answer." * violated
-    caption += f" The first {len(shown)} of {len(rising)} are shown." * (len(shown) < len(rising))
+    caption += style.first_of(shown, rising)
     return Plot(f"accuracy-{name}", caption, _load_panels(sheet, shown, measure, values, axis))
 
 

@@ -1,6 +1,7 @@
 """The best answer to a problem: its voltages, its course over time, and its switching."""
 
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from feederbench.record import Record
+from feederbench.record import Label, Record
 from feederbench.report.figures import style
 from feederbench.report.figures.style import Plot, Sheet
+from feederbench.report.statistics.scenarios import scenarios
 from feederbench.report.text import plain, shorten
 
 MOST_SCHEDULE_LINES = 40
@@ -37,6 +39,13 @@ def _limits(ax: Axes, run: Record) -> bool:
     return bool(near)
 
 
+def _bus_axis(ax: Axes, buses: Sequence[Label], most: int = 9) -> None:
+    ticks = np.linspace(0, len(buses) - 1, most if len(buses) < 1000 else 5).round().astype(int)
+    labels = [shorten(plain(buses[i]), 12) for i in np.unique(ticks)]
+    ax.set_xticks(np.unique(ticks), labels, rotation=90 if max(map(len, labels)) > 5 else 0)
+    ax.set(xlabel="Bus", ylabel="Voltage (p.u.)")
+
+
 def voltage_profile(sheet: Sheet, run: Record, whose: str) -> Plot | None:
     if not (run.feeder and run.ac and run.ac.bus_voltage_pu):
         return None
@@ -48,16 +57,37 @@ def voltage_profile(sheet: Sheet, run: Record, whose: str) -> Plot | None:
         ax.plot(run.initial.bus_voltage_pu, color=style.GREY, linestyle=(0, (4, 1.5)), lw=width)
     marker = "o" if len(buses) <= 40 else ""
     ax.plot(run.ac.bus_voltage_pu, color=style.BLUE, marker=marker, lw=width, ms=2.8, mew=0)
-    ticks = np.unique(
-        np.linspace(0, len(buses) - 1, 9 if len(buses) < 1000 else 6).round().astype(int)
-    )
-    labels = [shorten(plain(buses[i]), 12) for i in ticks]
-    ax.set_xticks(ticks, labels, rotation=90 if max(map(len, labels)) > 5 else 0)
-    ax.set(xlabel="Bus", ylabel="Voltage (p.u.)")
+    _bus_axis(ax, buses)
     style.legend(figure, _before_and_after(_limits(ax, run)))
     when = " Each curve is from the period of its lowest voltage." if len(run.hours) > 1 else ""
-    caption = f"Bus voltages before, and under {whose}.{when}"
-    return Plot("voltages", caption, figure)
+    return Plot("voltages", f"Bus voltages before, and under {whose}.{when}", figure)
+
+
+def scenario_voltages(sheet: Sheet) -> Plot | None:
+    """A panel for each feeder and load, with a curve for each scenario."""
+    found = scenarios(sheet.comparison)
+    shown = dict(list(found.items())[: sheet.most_panels(6)])
+    names = list(dict.fromkeys(scenario.name for own in shown.values() for scenario in own))
+    if not shown:
+        return None
+    looks = dict(zip(names, style.distinct_looks(), strict=False))
+    axes = sheet.panels(len(shown), 2 if len(shown) in (2, 4) else 3, 2.3)
+    entries, limit = {}, False
+    for ax, (label, own) in zip(axes, shown.items(), strict=True):
+        for n, scenario in enumerate(own):
+            ac, look = scenario.plan.ac, looks.get(scenario.name)
+            if ac and ac.bus_voltage_pu and look:
+                step = max(4, len(ac.bus_voltage_pu) // 7)
+                marks = {"markevery": (n * step // len(own), step)}
+                (entries[scenario.name],) = ax.plot(ac.bus_voltage_pu, **look.line(**marks))
+        if feeder := own[0].run.feeder:
+            _bus_axis(ax, feeder.buses, 9 if len(axes) < 3 else 5)
+        limit |= _limits(ax, own[0].run)
+        ax.set_title(style.wrapped(label, 30))
+    figure = style.figure_of(axes[0])
+    style.legend(figure, [*entries.items(), *[("limit", Line2D([], [], **_LIMIT))] * limit])
+    caption = "Bus voltages in each scenario; with a profile, in the period of the lowest voltage."
+    return Plot("scenario-voltages", caption + style.first_of(shown, found), figure)
 
 
 def daily_curves(sheet: Sheet, run: Record, whose: str) -> Plot | None:

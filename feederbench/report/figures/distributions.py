@@ -16,7 +16,7 @@ from feederbench.report.figures import style
 from feederbench.report.figures.style import Looks, Plot, Sheet
 from feederbench.report.statistics.across_problems import success_percent
 from feederbench.report.statistics.grid import SUCCESS_PERCENT, Cell, Instance, Variant
-from feederbench.report.text import counted, share, shorten
+from feederbench.report.text import capital, counted, share, shorten, titled
 
 MOST_PANELS = 6  # problems that get a panel each
 MOST_ROWS, MOST_IN_A_ROW = 21, 5  # problems that get a row each, and the methods in that row
@@ -32,18 +32,24 @@ class Measure:
     axis: str
     values: Callable[[Cell], Sequence[float]]
 
+    def said(self, text: str, instances: Sequence[Instance]) -> str:
+        """The subject or the axis, in the words of these problems' objective."""
+        first = instances[0]
+        words = first.words if len({i.words for i in instances}) == 1 else "objective"
+        return text.format(Words=capital(words), Value=titled(first.checked, first.unit))
+
 
 GAP = Measure(
     "losses",
-    "AC loss of the valid answers, above the best known",
-    "Loss above the best known (%)",
+    "{Words} of the valid answers, above the best known",
+    "{Words} above the best known (%)",
     lambda cell: cell.gaps_percent if cell.measurable else [],
 )
-LOSS = Measure(
+VALUE = Measure(
     "losses",
-    "AC loss of the valid answers",
-    "AC loss ({unit})",
-    lambda cell: [loss * cell.instance.per_kw for loss in cell.losses_kw],
+    "{Words} of the valid answers",
+    "{Value}",
+    lambda cell: [value * cell.instance.scale for value in cell.values],
 )
 TIME = Measure(
     "runtime",
@@ -68,7 +74,7 @@ def distribution(sheet: Sheet, measure: Measure) -> Plot | None:
         if cell.variant in sheet.looks and (measure is TIME or not cell.instance.agreed)
     ]
     if measure is GAP and len({cell.instance for cell in cells}) == 1:
-        measure = LOSS
+        measure = VALUE
     cells = [cell for cell in cells if measure.values(cell)]
     instances = list(dict.fromkeys(cell.instance for cell in cells))
     looks = {v: look for v, look in sheet.looks.items() if any(c.variant is v for c in cells)}
@@ -85,17 +91,21 @@ def distribution(sheet: Sheet, measure: Measure) -> Plot | None:
     elif (
         measure is GAP and len(instances) <= MOST_MAP_ROWS and (len(looks) < 6 or not sheet.narrow)
     ):
-        caption = "The median run's AC loss above the best known (%). ×: half or more failed."
+        caption = (
+            f"The median run's {comparison.words} above the best known (%). ×: half or more failed."
+        )
         return Plot(measure.name, caption + _agreed(sheet), _map(sheet, looks))
     elif measure is VMIN:
         return None  # pooled over many feeders, it would say nothing of the methods
     else:
         figure = sheet.figure(False, _height_in(looks))
         groups = {v: [x for c in cells if c.variant is v for x in measure.values(c)] for v in looks}
-        _boxes(figure.subplots(), groups, looks, measure, instances[0].unit)
+        _boxes(figure.subplots(), groups, looks, measure, instances)
         points = f"Runs on {len(instances)} problems are pooled. {_BOXES}"
     agreed = "" if measure is TIME else _agreed(sheet)
-    return Plot(measure.name, f"{measure.subject}. {points}.{agreed}", figure)
+    return Plot(
+        measure.name, f"{measure.said(measure.subject, instances)}. {points}.{agreed}", figure
+    )
 
 
 def _agreed(sheet: Sheet) -> str:
@@ -113,7 +123,7 @@ def overview(sheet: Sheet) -> Plot | None:
     cells = {v: [cell for cell in block.cells(v) if cell.instance in instances] for v in looks}
     rates = {variant: success_percent(own)[0] or 0.0 for variant, own in cells.items()}
     timed = all(any(cell.times_s for cell in own) for own in cells.values())
-    loss = LOSS if len(instances) == 1 else GAP
+    loss = VALUE if len(instances) == 1 else GAP
     shown = [loss, *[None] * (len(set(rates.values())) > 1), *[TIME] * timed]
     if sheet.narrow:
         shown = shown if len(looks) <= 8 else shown[:2]
@@ -129,7 +139,7 @@ def overview(sheet: Sheet) -> Plot | None:
             _success_bars(ax, rates, looks)
             continue
         groups = {v: [x for cell in own for x in measure.values(cell)] for v, own in cells.items()}
-        _boxes(ax, groups, looks, measure, instances[0].unit, narrow=len(shown) > 2)
+        _boxes(ax, groups, looks, measure, instances, narrow=len(shown) > 2)
     figure = style.figure_of(axes[0])
     subject = sheet.comparison.scope(instances)
     if 1 < len(instances) < len(block.instances):
@@ -160,7 +170,7 @@ def _boxes(
     groups: dict[Variant, list[float]],
     looks: Looks,
     measure: Measure,
-    unit: str,
+    instances: Sequence[Instance],
     narrow: bool = False,
 ) -> None:
     """A row for each method: its runs, over a box where there are enough of them."""
@@ -189,7 +199,7 @@ def _boxes(
         sns.scatterplot(points, x="x", y="y", ax=ax, **dots)
     _rows(ax, [style.wrapped(label, 20) for label in order])
     _scale(ax, measure, [value for values in groups.values() for value in values], narrow)
-    ax.set_xlabel(measure.axis.format(unit=unit), visible=True)
+    ax.set_xlabel(measure.said(measure.axis, instances), visible=True)
 
 
 def _rows(ax: Axes, labels: Sequence[str]) -> None:
@@ -206,7 +216,7 @@ def _scale(ax: Axes, measure: Measure, values: Sequence[float], narrow: bool = F
         style.log_scale(ax, "x", values, 4 if narrow else 5)
     elif values:
         # A least width, or differences in the solvers' last digits would fill the axis.
-        margin = max(0.08 * (max(values) - min(values)), 0.001 * max(values), 1e-6)
+        margin = max(0.08 * (max(values) - min(values)), 0.001 * max(map(abs, values)), 1e-12)
         ax.set_xlim(min(values) - margin, max(values) + margin)
         ax.xaxis.set_major_locator(MaxNLocator(3 if narrow else 4, steps=[1, 2, 5, 10]))
 
@@ -232,14 +242,14 @@ def _panel_per_problem(
     everything = [value for cell in cells for value in measure.values(cell)]
     for ax, instance in zip(axes, instances, strict=True):
         groups = {c.variant: list(measure.values(c)) for c in cells if c.instance is instance}
-        _boxes(ax, groups, looks, measure, instance.unit, narrow)
+        _boxes(ax, groups, looks, measure, [instance], narrow)
         if measure in (GAP, TIME):
             _scale(ax, measure, everything, narrow)
         if len(axes) > 1:
             ax.set(title=style.wrapped(instance.label, 24 if narrow else 36, 3), xlabel="")
     figure = style.figure_of(axes[0])
     if len(axes) > 1:
-        figure.supxlabel(measure.axis)
+        figure.supxlabel(measure.said(measure.axis, instances))
     else:
         style.title(figure, instances[0].label)
     return figure
@@ -273,7 +283,8 @@ def _row_per_problem(
         ax.axhspan(row - 0.5, row + 0.5, color="#f2f2f2", linewidth=0, zorder=0)
     _rows(ax, labels)
     _scale(ax, measure, data["x"], narrow=not wide)
-    ax.set_xlabel(measure.axis if wide else measure.axis.replace("Loss above the", "Above"))
+    axis = measure.axis if wide else measure.axis.replace("{Words} above the", "Above")
+    ax.set_xlabel(measure.said(axis, instances))
     style.method_legend(figure, looks, linestyle="", markersize=4.5)
     return figure
 
@@ -304,5 +315,5 @@ def _map(sheet: Sheet, looks: Looks) -> Figure:
     ax.set_xticks(np.arange(len(names)) + 0.5, names, rotation=90)
     ax.set_yticks(np.arange(len(labels)) + 0.5, labels)
     ax.grid(False)
-    style.title(figure, "Median loss above the best known (%)")
+    style.title(figure, f"Median {sheet.comparison.words} above the best known (%)")
     return figure

@@ -3,6 +3,7 @@
 import statistics
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -22,18 +23,25 @@ from feederbench.report.statistics.targets import (
     history,
     reached,
 )
-from feederbench.report.text import counted, listed
+from feederbench.report.text import capital, counted, listed, titled
 
 Curve = tuple[np.ndarray, np.ndarray]
 
 FEWEST_SIZES = 3  # of feeder, for a figure against the number of buses
 MOST_BANDS = 4  # with more methods, their quartiles would hide each other
 _AXES = {"evaluations": "Evaluations", "time_s": "Time (s)"}
-_GAP = "Loss above the best known (%)"
+
+
+def _gap_axis(words: str) -> str:
+    return (
+        f"{capital(words)} above the best known (%)"
+        if len(words) < 10
+        else "Above the best known (%)"
+    )
 
 
 def _compared(sheet: Sheet) -> dict[Variant, list[Cell]]:
-    """Each method's cells on the problems that all ran. A lone method needs a loss on record."""
+    """Each method's cells on the problems that all ran. A lone method needs a value on record."""
     if block := sheet.contest.block:
         return {v: block.cells(v) for v in sheet.looks if v in block.variants}
     return {v: v.measured for v in sheet.looks if v.measured and len(sheet.looks) == 1}
@@ -63,8 +71,8 @@ def targets(sheet: Sheet) -> Plot | None:
     caption = (
         f"The share of (problem, target) pairs reached, over all runs on {problems}. The "
         f"{len(TARGETS_PERCENT)} targets lie from {TARGETS_PERCENT[0]:g}% to "
-        f"{TARGETS_PERCENT[-1]:g}% above the best known loss, evenly on a log scale. A failed run "
-        "reaches none."
+        f"{TARGETS_PERCENT[-1]:g}% above the best known {sheet.comparison.words}, evenly on a log "
+        "scale. A failed run reaches none."
     )
     if left_out := [variant.label for variant in _compared(sheet) if variant not in groups]:
         caption += f" Not drawn, as evaluations are not all of their work: {listed(left_out)}."
@@ -107,11 +115,13 @@ def performance_profile(sheet: Sheet) -> Plot | None:
             for variant, (x, y) in found.items()
         }
         style.steps(ax, curves, sheet.looks)
-        label = "Time (× the fastest successful method)" if start else _GAP
+        label = (
+            "Time (× the fastest successful method)" if start else _gap_axis(sheet.comparison.words)
+        )
         ax.set(xlabel=label, ylabel="Runs (%)", ylim=(-3, 103))
     figure = style.figure_of(axes[0])
     style.method_legend(figure, {variant: sheet.looks[variant] for variant in groups})
-    caption = "Performance profile: the share of runs within a gap of the best known loss"
+    caption = "Performance profile: the share of runs within a gap of the best known value"
     if timed:
         caption += (
             f", and the share that came within {SUCCESS_PERCENT}% of it in at most a multiple of "
@@ -143,19 +153,20 @@ def _courses(sheet: Sheet, instance: Instance, field: str) -> dict[Variant, Curv
 
 
 def convergence(sheet: Sheet, instance: Instance, in_kw: bool) -> Plot | None:
-    """In kW it has one panel, as papers print it; in percent, one for evaluations and for time."""
+    """In the objective's own unit it has one panel, as papers print it. In percent, it has one for
+    evaluations and one for time.
+    """
     panels = {label: own for f, label in _AXES.items() if (own := _courses(sheet, instance, f))}
     if in_kw or (instance.cells and any(cell.variant.shipped for cell in instance.cells)):
         panels = dict(list(panels.items())[:1])
     if not (panels and instance.best_known):
         return None
-    best_kw = instance.best_known.loss_kw
-    highest_kw = max(y[1].max() for curves in panels.values() for _, y in curves.values())
-    if highest_kw <= best_kw * (1 + DRAW_PERCENT / 100):
+    highest = max(y[1].max() for curves in panels.values() for _, y in curves.values())
+    if instance.gap_percent(highest) <= DRAW_PERCENT:
         return None  # every method began at the best answer
 
-    def shown(loss_kw: np.ndarray) -> np.ndarray:
-        return loss_kw * instance.per_kw if in_kw else 100 * (loss_kw / max(best_kw, 1e-6) - 1)
+    def shown(values: Any) -> Any:
+        return values * instance.scale if in_kw else instance.gap_percent(values)
 
     axes = sheet.panels(len(panels), 2, 2.4, sharey=True)
     bands = max(map(len, panels.values())) <= MOST_BANDS
@@ -169,22 +180,24 @@ def convergence(sheet: Sheet, instance: Instance, in_kw: bool) -> Plot | None:
     medians = [shown(y[1]) for curves in panels.values() for _, y in curves.values()]
     if in_kw:
         # A search's first guesses can be many times too high, and would flatten all the rest.
-        low, ends = float(shown(np.array(best_kw))), max(y[-1] for y in medians)
-        before = (instance.initial_loss_kw or 0) * instance.per_kw
-        high = min(max(y[0] for y in medians), max(before, 1.2 * low, low + 1.5 * (ends - low)))
-        margin = max(0.05 * (high - low), 0.002 * low, 1e-6)
+        low, ends = shown(instance.best_known.value), max(y[-1] for y in medians)
+        wanted = (shown(instance.before or -np.inf), low + 0.2 * abs(low), low + 1.5 * (ends - low))
+        high = min(max(y[0] for y in medians), max(wanted))
+        margin = max(0.05 * (high - low), 0.002 * abs(low), 1e-12)
         axes[0].axhline(low, color=style.INK, linewidth=0.6, linestyle=(0, (1, 2)))
-        axes[0].set(ylim=(low - margin, high + margin), ylabel=f"Loss ({instance.unit})")
+        axes[0].set(
+            ylim=(low - margin, high + margin), ylabel=titled(instance.words, instance.unit)
+        )
     else:
         gaps = np.concatenate(medians).tolist()
         (style.log_scale if min(gaps) > 0.1 else style.percent_scale)(axes[0], "y", gaps)
-        axes[0].set_ylabel(_GAP)
+        axes[0].set_ylabel(_gap_axis(instance.words))
     figure = style.figure_of(axes[0])
     drawn = {v: look for v, look in sheet.looks.items() if any(v in c for c in panels.values())}
     style.method_legend(figure, drawn)
-    caption = "Each method's best loss so far, by its own account: the median over the seeds"
+    caption = f"Each method's best {instance.words} so far, by its own account: the median run"
     caption += ", and the quartiles." if bands else "."
-    caption += " The dotted line is the best known loss." * in_kw
+    caption += " The dotted line is the best known value." * in_kw
     return Plot("convergence-kw" if in_kw else "convergence", caption, figure)
 
 
@@ -201,9 +214,10 @@ def scaling(sheet: Sheet) -> Plot | None:
     buses = _sizes(sheet.comparison.instances)
     if len(set(buses.values())) < FEWEST_SIZES:
         return None
+    gap = _gap_axis(sheet.comparison.words)
     measures: dict[str, Callable[[Cell], float | None]] = {
         "Runtime (s)": lambda cell: cell.time_s or None,
-        _GAP: lambda cell: cell.median_gap_percent if cell.measurable else None,
+        gap: lambda cell: cell.median_gap_percent if cell.measurable else None,
     }
     panels = {}
     for label, measure in measures.items():
@@ -214,7 +228,7 @@ def scaling(sheet: Sheet) -> Plot | None:
                 by_size[cell.variant.label, buses[cell.instance]].append(value)
         keys = sorted(by_size)
         medians = [statistics.median(by_size[key]) for key in keys]
-        if medians and (label != _GAP or max(medians) > DRAW_PERCENT):
+        if medians and (label != gap or max(medians) > DRAW_PERCENT):
             methods, sizes = zip(*keys, strict=True)
             panels[label] = {"method": methods, "x": sizes, "y": medians}
     if not panels:
@@ -223,7 +237,7 @@ def scaling(sheet: Sheet) -> Plot | None:
     for ax, (label, data) in zip(axes, panels.items(), strict=True):
         style.lines(ax, data, sheet.looks)
         ax.set(xlabel="Buses", ylabel=label)
-        (style.percent_scale if label == _GAP else style.log_scale)(ax, "y", data["y"])
+        (style.percent_scale if label == gap else style.log_scale)(ax, "y", data["y"])
         style.log_scale(ax, "x", list(buses.values()))
     shown = {name for data in panels.values() for name in data["method"]}
     drawn = {variant: look for variant, look in sheet.looks.items() if variant.label in shown}

@@ -7,7 +7,7 @@ from feederbench.record import Record
 from feederbench.report.figures import answer, performance, style
 from feederbench.report.figures.feeder import feeder_drawing
 from feederbench.report.figures.style import Plot, Sheet
-from feederbench.report.statistics.grid import DRAW_PERCENT, Instance
+from feederbench.report.statistics.grid import DRAW_PERCENT, Instance, best_of
 from feederbench.report.text import shorten
 
 _OF_AN_ANSWER: dict[str, Callable[[Sheet, Record, str], Plot | None]] = {
@@ -22,11 +22,10 @@ KINDS = (*_OF_AN_ANSWER, "convergence-kw", "convergence")
 def problem_plot(sheet: Sheet, instance: Instance, kind: str) -> Plot | None:
     if kind in _OF_AN_ANSWER:
         # Shipped records are too slim to draw, so the answer is the best of the user's own.
-        cells = [cell for cell in instance.cells if cell.best and not cell.best.shipped]
-        cell = min(cells, key=lambda cell: round(min(cell.losses_kw), 6), default=None)
+        cell = best_of(cell for cell in instance.cells if cell.best and not cell.best.shipped)
         if not (cell and cell.best):
             return None
-        gap = instance.gap_percent(min(cell.losses_kw))
+        gap = instance.gap_percent(cell.lowest)
         whose = f"the best answer, from {cell.variant.label}"
         if gap > DRAW_PERCENT:
             whose = (

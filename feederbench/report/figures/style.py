@@ -3,7 +3,7 @@
 import io
 import warnings
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Sized
 from contextlib import contextmanager
 from dataclasses import dataclass
 from textwrap import wrap
@@ -149,6 +149,30 @@ def _looks(contest: Contest) -> Looks:
         tested = variant is comparison.chosen and len(drawn) > 3
         chosen[variant] = look._replace(linestyle="-", linewidth=2.2) if tested else look
     return {variant: chosen[variant] for variant in drawn}
+
+
+def distinct_looks() -> list[Look]:
+    """For a few things that are no methods, such as scenarios. The first is the base case's."""
+    colours = (
+        "#666666",
+        BLUE,
+        ORANGE,
+        GREEN,
+        VERMILION,
+        "#CC79A7",
+        "#332288",
+        "#56B4E9",
+        "#999933",
+    )
+    return [
+        Look(colour, marker, _DASHES[(n + 1) % len(_DASHES)])
+        for n, (colour, marker) in enumerate(zip(colours, "os^DvP<X>", strict=True))
+    ]
+
+
+def first_of(shown: Sized, found: Sized) -> str:
+    """For the caption of a figure that has no room for all its panels."""
+    return f" The first {len(shown)} of {len(found)} are shown." * (len(shown) < len(found))
 
 
 def semantics(looks: Looks) -> dict[str, Any]:

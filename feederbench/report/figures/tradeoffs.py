@@ -11,6 +11,7 @@ from feederbench.report.figures.style import Plot, Sheet
 from feederbench.report.statistics import proofs
 from feederbench.report.statistics.families import swept
 from feederbench.report.statistics.grid import DRAW_PERCENT, Instance
+from feederbench.report.text import titled
 
 _KEYS = {
     "max_changes": ("changes", "Lines that may change", "the number of lines that may change"),
@@ -28,14 +29,15 @@ def tradeoff(sheet: Sheet, key: str) -> Plot | None:
     entries: dict[str, Artist] = {}
     for ax, (label, family) in zip(axes, shown, strict=True):
         entries |= _draw(sheet, ax, family, counts=key == "max_changes")
+        first = next(iter(family.values()))
         title = style.wrapped(label, 40 if len(shown) < 5 else 26)
-        ax.set(title=title, xlabel=axis, ylabel=f"AC loss ({next(iter(family.values())).unit})")
+        ax.set(title=title, xlabel=axis, ylabel=titled(first.checked, first.unit))
     style.legend(style.figure_of(axes[0]), list(entries.items()))
     caption = (
         f"The lowest loss of any method against {subject}. A method has its own marker where its "
         "best is higher."
     )
-    caption += f" The first {len(shown)} of {len(found)} are shown." * (len(shown) < len(found))
+    caption += style.first_of(shown, found)
     return Plot(f"tradeoff-{name}", caption, style.figure_of(axes[0]))
 
 
@@ -44,8 +46,8 @@ def _draw(
 ) -> dict[str, Artist]:
     """Returns what the legend needs."""
     points, unset = [(x, i) for x, i in family.items() if x is not None], family.get(None)
-    per_kw = points[0][1].per_kw
-    best = {x: min(i.best_cell.losses_kw) * per_kw for x, i in points if i.best_cell}
+    scale = points[0][1].scale
+    best = {x: i.best_cell.lowest * scale for x, i in points if i.best_cell}
     entries: dict[str, Artist] = {}
     if best:
         sns.lineplot(x=list(best), y=list(best.values()), ax=ax, color=style.BLUE, estimator=None)
@@ -59,16 +61,16 @@ def _draw(
             x, best[x], "o", color=style.BLUE, mfc=style.BLUE if proved else "white", ms=5
         )
         for cell in instance.cells:
-            loss = min(cell.losses_kw, default=0) * per_kw
+            loss = min(cell.values, default=0) * scale
             if cell.variant in sheet.looks and loss > best[x] * (1 + DRAW_PERCENT / 100):
                 look = sheet.looks[cell.variant].line(linestyle="", markersize=4.5)
                 ax.plot(x, loss, **look)
                 entries[cell.variant.label] = Line2D([], [], **look)
     if counts:
-        if before_kw := points[0][1].initial_loss_kw:
-            entries["before"] = ax.axhline(before_kw * per_kw, color=style.GREY, linestyle="--")
+        if before := points[0][1].before:
+            entries["before"] = ax.axhline(before * scale, color=style.GREY, linestyle="--")
         if unset and unset.best_cell:
-            loss = min(unset.best_cell.losses_kw) * per_kw
+            loss = unset.best_cell.lowest * scale
             entries["no cap"] = ax.axhline(loss, color=style.INK, linewidth=0.8, linestyle=":")
     ax.margins(0.06, 0.12)
     ax.autoscale_view()

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from feederbench.report.page.caveats import terms_in_words
+from feederbench.report.page.planning import planning_finding
 from feederbench.report.statistics import accuracy, proofs
 from feederbench.report.statistics.across_problems import too_few_problems, typical_time_s
 from feederbench.report.statistics.comparison import Comparison
@@ -16,9 +17,10 @@ from feederbench.report.statistics.grid import (
     Instance,
     Variant,
     open_lines,
-    valid_loss_kw,
+    valid_value,
 )
 from feederbench.report.statistics.per_problem import record_against, too_few_seeds
+from feederbench.report.statistics.plans import imports
 from feederbench.report.statistics.ranks import Block
 from feederbench.report.statistics.terms import advantages
 from feederbench.report.text import counted, listed, plain, seconds, shorten, tally
@@ -31,11 +33,11 @@ def finding(contest: Contest) -> list[str]:
     """The first sentence is the headline."""
     comparison, block = contest.comparison, contest.block
     if not comparison.records:
-        return ["There are no runs to report."]
+        return planning_finding(comparison) or ["There are no runs to report."]
     if not any(instance.best_cell for instance in comparison.instances):
         return ["No run gave an answer that passed the AC check.", *_failures(comparison)]
     if block is None:
-        sentences = [*_load_law(comparison), _uncompared(comparison)]
+        sentences = [*planning_finding(comparison), *_load_law(comparison), _uncompared(comparison)]
     elif contest.agreed:
         sentences = [_agreement(contest), *_speed(block)]
     else:
@@ -58,9 +60,9 @@ def _names(variants: Sequence[Variant]) -> str:
     return listed([variant.label for variant in variants])
 
 
-def _loss(cell: Cell) -> str:
-    kind = "a mean" if len(cell.valid) > 1 else "an"
-    return f"{kind} AC loss of {cell.instance.shown(statistics.fmean(cell.losses_kw))}"
+def _value(cell: Cell) -> str:
+    instance, kind = cell.instance, "a mean " if len(cell.valid) > 1 else ""
+    return f"{kind}{instance.checked} of {instance.shown(statistics.fmean(cell.values))}"
 
 
 def _uncompared(comparison: Comparison) -> str:
@@ -70,7 +72,7 @@ def _uncompared(comparison: Comparison) -> str:
     solved = [cell for cell in ran[0].cells if cell.valid]
     start = f"{ran[0].label}, the only method run, gives"
     if len(comparison.instances) == 1:
-        return f"{start} {_loss(solved[0])} on {solved[0].instance.label}."
+        return f"{start} {_value(solved[0])} on {solved[0].instance.label}."
     problems = counted(len(comparison.instances), "problem")
     return f"{start} a checked answer on {len(solved)} of {problems}."
 
@@ -110,10 +112,11 @@ def _agreement(contest: Contest) -> str:
     groups = {tuple(cell.variant for cell in i.cells if cell.runs) for i in agreed}
     who = _names(next(iter(groups))) if len(groups) == 1 else "The methods that met"
     if len(agreed) > 1:
-        return f"{who} agree: on each of {len(agreed)} problems, every run gives the same loss."
+        words = contest.comparison.words
+        return f"{who} agree: on each of {len(agreed)} problems, every run gives the same {words}."
     (instance,) = agreed
     assert instance.best_cell
-    loss = instance.shown(min(instance.best_cell.losses_kw))
+    loss = instance.shown(instance.best_cell.lowest)
     return f"{who} agree on {instance.label}: every run gives {loss}."
 
 
@@ -122,7 +125,7 @@ def _agreed_problems(comparison: Comparison) -> list[str]:
     if not agreed:
         return []
     where = "; ".join(agreed) if len(agreed) <= 3 else counted(len(agreed), "problem")
-    return [f"Every run of every method gives the same loss on {where}."]
+    return [f"Every run of every method gives the same {comparison.words} on {where}."]
 
 
 def _favoured(contest: Contest, block: Block) -> list[str]:
@@ -154,11 +157,11 @@ def _on_one_problem(contest: Contest, instance: Instance) -> list[str]:
     elif draws:
         headline = [f"{start} no difference is shown between {name} and {draws}."]
     means = [
-        f"{c.variant.label} {instance.shown(statistics.fmean(c.losses_kw))}"
+        f"{c.variant.label} {instance.shown(statistics.fmean(c.values))}"
         for c in sorted(instance.cells, key=lambda c: c.score or 0)
         if c.valid
     ]
-    sentences = [*headline, f"Mean AC loss of the valid answers: {listed(means)}."]
+    sentences = [*headline, f"Mean {instance.checked} of the valid answers: {listed(means)}."]
     sentences += filter(None, [too_few_seeds(duels)])
     if (decided or draws) and any(duel.p_value is not None for duel in duels):
         sentences.append(
@@ -221,21 +224,28 @@ def _left_out(comparison: Comparison, block: Block) -> list[str]:
 
 
 def _best_answer(instance: Instance) -> str:
-    cell, known = instance.best_cell, instance.best_known
-    assert cell and cell.best and known
-    loss_kw, before_kw = min(cell.losses_kw), instance.initial_loss_kw
-    lines = shorten(open_lines(cell.best), 120)
-    beaten = instance.gap_percent(loss_kw) > DRAW_PERCENT
+    cell, known, before = instance.best_cell, instance.best_known, instance.before
+    assert cell and cell.best and cell.best.ac and known
+    lines, ac = shorten(open_lines(cell.best), 120), cell.best.ac
+    beaten = instance.gap_percent(cell.lowest) > DRAW_PERCENT
     source = f"{cell.variant.label}{', shipped' * cell.best.shipped}"
-    sentence = f"The best answer{' of these runs' * beaten} ({source}"
-    sentence += f"; open lines: {lines}" * bool(lines) + ") loses "
-    sentence += instance.shown(loss_kw)
-    if before_kw:
-        sentence += f", against {instance.shown(before_kw)} before"
-        sentence += f" ({100 * (loss_kw / before_kw - 1):+.1f}%)"
+    sentence = f"On {instance.label}, the best answer{' of these runs' * beaten} ({source}"
+    sentence += f"; open lines: {lines}" * bool(lines)
+    sentence += f") brings the {instance.words} to {instance.shown(cell.lowest)}"
+    if before:
+        change = instance.percent_above(cell.lowest, before)
+        sentence += f", from {instance.shown(before)} ({change:+.1f}%)"
+    sentence += f". Its lowest voltage is {ac.vmin_pu:.4f} p.u."
+    if instance.words != "loss":
+        sentence += f" It loses {ac.loss_kw:.2f} kW."
+    was, now = imports(instance, ac)
+    if was is not None and now is not None and instance.words != "import":
+        sentence += f" The substations supply {now:.2f} kW, against {was:.2f} kW before."
     if beaten:
-        sentence += f". No run reached the best known loss, {instance.shown(known.loss_kw)}"
-    return sentence + "."
+        sentence += (
+            f" No run reached the best known {instance.words}, {instance.shown(known.value)}."
+        )
+    return sentence
 
 
 def _standing(contest: Contest) -> list[str]:
@@ -243,7 +253,7 @@ def _standing(contest: Contest) -> list[str]:
     ran = [variant for variant in contest.comparison.variants if variant.scored]
     variant = contest.reference or (ran[0] if len(ran) == 1 else None)
     cells = [cell for cell in variant.scored if cell.instance.on_record] if variant else []
-    known = [(cell, loss) for cell in cells if (loss := cell.median_kw) is not None]
+    known = [(cell, loss) for cell in cells if (loss := cell.median) is not None]
     if not (variant and known):
         return []
     above = statistics.fmean(proofs.above_record_percent(c.instance, kw) for c, kw in known)
@@ -252,10 +262,11 @@ def _standing(contest: Contest) -> list[str]:
     most = f"at most {statistics.fmean(bounded or [0]) + 0.0049:.2f}% above the optimum"
     run = "median run" if any(len(cell.runs) > 1 for cell in cells) else "answer"
     side = "below" if above <= -0.005 else "above"
-    sentence = f"The {run} of {variant.label} is {abs(above):.2f}% {side} the best known loss"
+    sentence = f"The {run} of {variant.label} is {abs(above):.2f}% {side} the best known "
+    sentence += contest.comparison.words
     sentence += f", and {most}" * (len(bounded) == len(known))
     if len(known) > 1:
-        sentence += f", on average over {len(known)} problems with a loss on record"
+        sentence += f", on average over {len(known)} problems with a value on record"
     elif len(contest.comparison.instances) > 1:
         sentence += f", on {known[0][0].instance.label}"
     if 0 < len(bounded) < len(known):
@@ -284,11 +295,11 @@ def _proofs(comparison: Comparison) -> list[str]:
         sentence += listed([who(variant, cells) for variant, cells in own.items()])
         runs = [(c, run) for cells in own.values() for c in cells for run in c.valid]
         worst = max(
-            cell.instance.gap_percent(valid_loss_kw(run) or 0)
+            cell.instance.gap_percent(valid_value(run) or 0)
             for cell, run in runs
             if run.status == "optimal"
         )
-        off = f". Such an answer is up to {worst:.3f}% above the best known loss"
+        off = f". Such an answer is up to {worst:.3f}% above the best known"
         sentences.append(f"{sentence}{off * (worst > DRAW_PERCENT)}.")
     return sentences
 

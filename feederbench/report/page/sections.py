@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from feederbench.report.figures import accuracy as accuracy_figures
-from feederbench.report.figures import distributions, performance, problem, style
+from feederbench.report.figures import answer, distributions, performance, problem, style
+from feederbench.report.figures.fronts import fronts
 from feederbench.report.figures.ranks import critical_difference
 from feederbench.report.figures.style import Plot, Sheet
 from feederbench.report.figures.tradeoffs import tradeoff
@@ -13,15 +14,15 @@ from feederbench.report.labels import problem_settings
 from feederbench.report.statistics import accuracy, families
 from feederbench.report.statistics.grid import DRAW_PERCENT, Instance
 from feederbench.report.tables import accuracy as accuracy_tables
-from feederbench.report.tables import context, planning, results, verdict
+from feederbench.report.tables import context, planning, results, scenarios, verdict
 from feederbench.report.tables.formats import Table
 from feederbench.report.text import slug
 
 MOST_DRAWN_PROBLEMS = 6  # each costs some seconds
 LONGEST_SLUG = 36  # so that no file's name has 60 characters
 _WEIGHTS = {
-    "network": 100, "switching": 10, "siting.units": 10, "profile": 10, "dg": 5,
-    "max_switch_operations": 2,
+    "network": 100, "switching": 10, "siting.units": 10, "capacitors.units": 10, "profile": 10,
+    "dg": 5, "objective.name": 2, "max_switch_operations": 2,
 }  # fmt: skip
 
 Item = Table | Plot | None
@@ -44,6 +45,10 @@ def sections(sheet: Sheet) -> Iterator[Section]:
         "compare by evaluations, not by seconds."
     )
     differ = not contest.agreed
+    yield Section("Loss and energy", [scenarios.savings_table(comparison)])
+    yield Section(
+        "Scenarios", [scenarios.scenario_table(comparison), answer.scenario_voltages(sheet)]
+    )
     yield Section(
         "Verdict",
         [
@@ -59,6 +64,7 @@ def sections(sheet: Sheet) -> Iterator[Section]:
         "What a limit costs",
         [*(tradeoff(sheet, key) for key in families.KEYS), planning.limit_costs(comparison)],
     )
+    yield Section("One figure against another", [fronts(sheet)])
     found = accuracy.samples(comparison)
     by_exponent = accuracy_figures.against_exponent(sheet, found)
     yield Section("The load law", [by_exponent])
@@ -92,7 +98,7 @@ def sections(sheet: Sheet) -> Iterator[Section]:
     yield _accuracy(sheet, found, laws=bool(by_exponent))
     over_time = (planning.energy, planning.schedules, planning.reductions)
     yield Section("Over time", [table(comparison) for table in over_time])
-    yield Section("Siting", [planning.sited_units(comparison)])
+    yield Section("New units", [planning.sited_units(comparison)])
     yield _problems(sheet)
     yield Section("Settings", [context.settings(comparison), context.machines(comparison)])
 

@@ -65,13 +65,13 @@ class Sample:
         best = optimum(self.cell)
         if best is None or self.run.status == "violated":
             return None
-        return 100 * (self.ac_kw / max(min(best.losses_kw), 1e-6) - 1)
+        return 100 * (self.ac_kw / max(best.lowest, 1e-6) - 1)
 
 
 def optimum(cell: Cell) -> Cell | None:
     """The best answer to this cell's problem from a method that does not approximate it."""
     exact = [c for c in cell.instance.cells if c.best and (c.best.exact or not _is_model(c.best))]
-    return min(exact, key=lambda c: (round(min(c.losses_kw), 3), not proved(c)), default=None)
+    return min(exact, key=lambda c: (round(c.lowest, 3), not proved(c)), default=None)
 
 
 def is_exact(variant: Variant) -> bool:
@@ -89,7 +89,7 @@ def samples(comparison: Comparison) -> list[Sample]:
         run = cell.best or next((run for run in cell.runs if run.ac and run.ac.loss_kw), None)
         if not (run and run.ac and run.ac.loss_kw and run.ac.vmin_pu) or run.reduction:
             continue
-        if _is_model(run) and run.claim.loss_kw is not None:
+        if run.objective == "loss" and _is_model(run) and run.claim.loss_kw is not None:
             ac_kw, vmin_pu = run.ac.loss_kw, run.ac.vmin_pu
             deviation_pu = max(1 - vmin_pu, (run.ac.vmax_pu or 1) - 1)
             found.append(Sample(cell, run, run.claim.loss_kw, ac_kw, vmin_pu, deviation_pu))

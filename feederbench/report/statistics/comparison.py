@@ -1,5 +1,6 @@
 """Run records, sorted into problems and methods so that unlike runs are never pooled."""
 
+import math
 import statistics
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -9,16 +10,17 @@ from typing import Any, TypeVar
 from feederbench import suite
 from feederbench.errors import InputError
 from feederbench.problem.loads import LOAD_CLASSES
+from feederbench.problem.objective import MEASURES
 from feederbench.record import Record, known_fault
 from feederbench.report.labels import (
     BUDGET_KEYS,
     last_part,
     method_labels,
     method_settings,
-    problem_labels,
+    with_names,
 )
 from feederbench.report.options import Options
-from feederbench.report.statistics.grid import Cell, Instance, Variant, valid_loss_kw
+from feederbench.report.statistics.grid import Cell, Instance, Variant, valid_value
 from feederbench.report.text import counted, listed, natural_order, plain
 from feederbench.store.proofs import confronted
 
@@ -36,19 +38,29 @@ class Comparison:
         self.options = options or Options()
         ordered = sorted(records, key=lambda r: (r.shipped, r.seed, r.repeat, r.id))
         ordered = confronted(list(map(_without_doubtful_proof, ordered)))
-        self.own = [record for record in ordered if not record.shipped]
+        self.given = [record for record in ordered if record.given]  # plans that no method found
+        self.own = [record for record in ordered if not (record.shipped or record.given)]
         self.shipped = [record for record in ordered if record.shipped]
         machines = Counter(map(machine, self.own))
         self.machine = max(sorted(machines), key=machines.__getitem__, default=None)
         self.records = [r if machine(r) == self.machine else _untimed(r) for r in self.own]
         self.records += map(_untimed, self.shipped)
 
+        # A block's name labels its methods if other blocks ran on its problems, or else those.
+        met = defaultdict(set)
+        for record in self.own:
+            met[record.problem_id].add(record.block)
+        of_methods = {block for own in met.values() if len(own) > 1 for block in own}
+        of_problems = {r.problem_id: r.block for r in self.own if r.block not in of_methods}
         variant_of = _variant_keys(self.records)
         grouped = defaultdict(list)
         problems: dict[str, Record] = {}
         methods: dict[str, dict[str, Record]] = defaultdict(dict)
+        blocks: dict[str, str | None] = {}
         for record in self.records:
-            key = variant_of[record.method_id, record.problem_id]
+            block = record.block if record.block in of_methods else None
+            key = variant_of[record.method_id, record.problem_id] + (block or "")
+            blocks[key] = block
             grouped[record.problem_id, key].append(record)
             methods[key].setdefault(record.method_id, record)
             known = problems.setdefault(record.problem_id, record)
@@ -56,21 +68,24 @@ class Comparison:
                 problems[record.problem_id] = record
 
         examples = {key: list(own.values()) for key, own in methods.items()}
-        ran = {variant_of[record.method_id, record.problem_id] for record in self.own}
-        instances = {k: Instance(v, problems[k]) for k, v in problem_labels(problems).items()}
+        names = {key: of_problems.get(key) for key in problems}
+        instances = {
+            key: Instance(label, problems[key], block=names[key])
+            for key, label in with_names(problems, names).items()
+        }
         variants = {
-            key: Variant(label, examples[key], shipped=key not in ran)
-            for key, label in method_labels(examples).items()
+            key: Variant(label, examples[key], block=blocks[key])
+            for key, label in method_labels(examples, blocks).items()
         }
         self.unknown_names: list[str] = []
         items: list[Instance | Variant] = [*instances.values(), *variants.values()]
         self._names = {item: _names(item) for item in items}
-        self.instances = self._arranged(instances.values(), _instance_order, self.options.problems)
+        self.instances = self._arranged(instances.values(), instance_order, self.options.problems)
         self.variants = self._arranged(variants.values(), _variant_order, self.options.methods)
         draw = self.options.draw or ()
         self.unknown_names += [name for name in draw if not self.named(self.instances, name)]
         place = {item: i for i, item in enumerate([*self.instances, *self.variants])}
-        spent_s = {r.id: r.runtime_s or 0.0 for r in self.own if valid_loss_kw(r) is not None}
+        spent_s = {r.id: r.runtime_s or 0.0 for r in self.own if valid_value(r) is not None}
         self.cells = sorted(
             (
                 Cell(instances[p], variants[m], runs, max(spent_s.get(r.id, 0.0) for r in runs))
@@ -100,6 +115,15 @@ class Comparison:
         plugins = [v for v in ran if v.is_plugin]
         candidates = ran if self.shipped and len(ran) == 1 else plugins
         return candidates[0] if len(candidates) == 1 else None
+
+    @cached_property
+    def objectives(self) -> set[str]:
+        return {instance.example.objective for instance in self.instances} or {"loss"}
+
+    @property
+    def words(self) -> str:
+        """The objective's name, if all problems have the same."""
+        return MEASURES[min(self.objectives)].words if len(self.objectives) == 1 else "objective"
 
     def scope(self, instances: Sequence[Instance]) -> str:
         """The one problem's label, or a count that says how much of the suite it covers."""
@@ -194,7 +218,7 @@ def _detail(record: Record) -> tuple[bool, bool]:
     return record.initial is not None, record.feeder is not None
 
 
-def _instance_order(instance: Instance) -> tuple[Any, ...]:
+def instance_order(instance: Instance) -> tuple[Any, ...]:
     """By size, then case, then load in the paper's order."""
     example, loads = instance.example, list(LOAD_CLASSES)
     return (
@@ -202,6 +226,7 @@ def _instance_order(instance: Instance) -> tuple[Any, ...]:
         natural_order(example.case or example.network),
         loads.index(example.load) if example.load in loads else len(loads),
         example.config.get("load_scale") or 1.0,
+        example.block_index or 0,
         natural_order(instance.label),
     )
 
@@ -210,4 +235,5 @@ def _variant_order(variant: Variant) -> tuple[Any, ...]:
     """Deterministic methods first, then local searches, metaheuristics and the user's own."""
     budgeted = "evaluations" in method_settings(variant.example)
     stochastic = variant.example.stochastic
-    return variant.is_plugin, budgeted, stochastic, natural_order(variant.label)
+    block = variant.example.block_index if variant.block else math.inf
+    return block or 0, variant.is_plugin, budgeted, stochastic, natural_order(variant.label)

@@ -17,7 +17,7 @@ def families(instances: Sequence[Instance], *keys: str) -> dict[str, list[Instan
         groups[repr((load, sorted(problem_settings(instance.example, keys).items())))].append(
             instance
         )
-    examples = {group[0].example.problem_id: group[0].example for group in groups.values()}
+    examples = {group[0].example.id: group[0].example for group in groups.values()}
     return dict(zip(problem_labels(examples, keys).values(), groups.values(), strict=True))
 
 

@@ -5,28 +5,29 @@ from __future__ import annotations
 import math
 import statistics
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from feederbench.record import Record
+from feederbench.problem.objective import MEASURES
+from feederbench.record import CheckedClaim, Nearest, Record, value_of
 from feederbench.report.published import BestKnown, best_known
-from feederbench.report.text import joined, public
+from feederbench.report.text import joined, number, public
 
 DRAW_PERCENT = 0.01  # the exact methods' own optimality gap: smaller differences mean nothing
-SUCCESS_PERCENT = 0.1  # a run succeeds if it is this close to the best known loss
+SUCCESS_PERCENT = 0.1  # a run succeeds if it is this close to the best known value
 FAILURE_GAP_PERCENT = 100.0  # the least gap that a failed run is charged
 
 
-def valid_loss_kw(record: Record) -> float | None:
-    """The AC loss of an answer that passed the AC check."""
-    passed = record.status in ("optimal", "feasible") and record.ac is not None
-    return record.ac.loss_kw if passed and record.ac else None
+def valid_value(record: Record) -> float | None:
+    """The objective's value, by the AC check, of an answer that passed it."""
+    return record.value if record.status in ("optimal", "feasible") else None
 
 
-def open_lines(record: Record) -> str:
+def open_lines(record: Record | Nearest | CheckedClaim) -> str:
     """Labels, or the number of operations where the topology changes over time."""
     if record.decisions is None or not record.decisions.open_lines:
-        return "not shipped" if record.shipped else ""
+        return "not shipped" if getattr(record, "shipped", False) else ""
     first, *later = record.decisions.open_lines
     labels = joined(first) or "none"
     if any(set(lines) != set(first) for lines in later):
@@ -45,7 +46,12 @@ class Variant:
     label: str
     examples: list[Record]  # one for each budget that it ran with
     cells: list[Cell] = field(default_factory=list, repr=False)
-    shipped: bool = False  # all its runs came with the suite
+    block: str | None = None  # the study's name for it
+
+    @cached_property
+    def shipped(self) -> bool:
+        """All its runs came with the suite."""
+        return all(record.shipped for cell in self.cells for record in cell.records)
 
     @property
     def example(self) -> Record:
@@ -86,12 +92,12 @@ class Instance:
     label: str
     example: Record
     cells: list[Cell] = field(default_factory=list, repr=False)
+    block: str | None = None  # the study's name for it
 
     @cached_property
     def best_cell(self) -> Cell | None:
-        """The first of the methods that reached the lowest valid loss."""
-        solved = [cell for cell in self.cells if cell.losses_kw]
-        return min(solved, key=lambda cell: round(min(cell.losses_kw), 6), default=None)
+        """The first of the methods that reached the lowest valid value."""
+        return best_of(self.cells)
 
     @cached_property
     def on_record(self) -> BestKnown | None:
@@ -99,19 +105,20 @@ class Instance:
 
     @cached_property
     def best_known(self) -> BestKnown | None:
-        """The lowest valid loss of these runs, unless a lower one is on record."""
+        """The lowest valid value of these runs, unless a lower one is on record."""
         known = self.on_record
-        if self.best_cell is None:
+        found = min((value for cell in self.cells for value in cell.values), default=None)
+        if found is None or (known and known.value + known.rounding < found):
             return known
-        found_kw = min(loss for cell in self.cells for loss in cell.losses_kw)
-        if known is not None and known.loss_kw + known.rounding_kw < found_kw:
-            return known
-        return BestKnown(found_kw, "these runs")
+        return BestKnown(found, "these runs")
 
-    def gap_percent(self, loss_kw: float) -> float:
+    def percent_above(self, value: float, other: float) -> float:
+        """Of the other's size, as import may be negative. A value of 0 has no size to go by."""
+        return 100 * (value - other) / max(abs(other), 1e-6 * abs(self.before or 0), 1e-12)
+
+    def gap_percent(self, value: float) -> float:
         assert self.best_known is not None
-        best_kw = self.best_known.loss_kw
-        return 100 * (loss_kw - best_kw) / max(best_kw, 1e-6)
+        return self.percent_above(value, self.best_known.value)
 
     @cached_property
     def failure_gap_percent(self) -> float:
@@ -120,21 +127,31 @@ class Instance:
 
     @cached_property
     def winners(self) -> list[Cell]:
-        scores = {c: c.score for c in self.cells if c.score is not None and c.losses_kw}
+        scores = {c: c.score for c in self.cells if c.score is not None and c.values}
         lowest = min(scores.values(), default=0.0)
         return [cell for cell, score in scores.items() if score <= lowest + DRAW_PERCENT]
 
     @cached_property
     def agreed(self) -> bool:
-        """Several methods ran, and every run gave the same loss."""
+        """Several methods ran, and every run gave the same value."""
         cells = [cell for cell in self.cells if cell.runs]
         if len(cells) < 2 or any(cell.failed for cell in cells):
             return False
         gaps = [gap for cell in cells for gap in cell.gaps_percent]
         return max(gaps) - min(gaps) <= DRAW_PERCENT
 
-    def shown(self, loss_kw: float) -> str:
-        return f"{loss_kw * self.per_kw:.2f} {self.unit}"
+    def shown(self, value: float) -> str:
+        return f"{number(value * self.scale, 5)} {self.unit}".strip()
+
+    @property
+    def words(self) -> str:
+        """The objective's name."""
+        return MEASURES[self.example.objective].words
+
+    @property
+    def checked(self) -> str:
+        """The same, of a value from the AC check."""
+        return "AC loss" if self.example.objective == "loss" else self.words
 
     @property
     def periods(self) -> int:
@@ -142,17 +159,35 @@ class Instance:
 
     @property
     def unit(self) -> str:
-        """A snapshot's loss is a power, and that of a profile an energy."""
-        return "kWh" if self.periods > 1 else "kW"
+        """A snapshot's loss or import is a power, and that of a profile an energy."""
+        unit = MEASURES[self.example.objective].unit
+        return "kWh" if unit == "kW" and self.periods > 1 else unit
 
     @cached_property
-    def per_kw(self) -> float:
-        """Turns a mean loss in kW into `unit`."""
-        return sum(self.example.hours) if self.periods > 1 else 1.0
+    def scale(self) -> float:
+        """Turns the objective's value into `unit`."""
+        return sum(self.example.hours) if self.unit == "kWh" else 1.0
 
     @property
-    def initial_loss_kw(self) -> float | None:
-        return self.example.initial.loss_kw if self.example.initial else None
+    def before(self) -> float | None:
+        return value_of(self.example.initial, self.example.objective)
+
+    @property
+    def shows_import(self) -> bool:
+        """Where loads follow voltage, less loss need not be less import."""
+        if self.example.load != "own":
+            return self.example.load != "constant_power"
+        # A network's own loads may be of either kind. If they draw the same, they are constant.
+        best = self.best_cell and self.best_cell.best
+        states = (self.example.initial, best.ac if best else None)
+        drawn = [v.import_kw - v.loss_kw for v in states if v and v.import_kw and v.loss_kw]
+        return len(drawn) == 2 and not math.isclose(*drawn, rel_tol=1e-5)
+
+
+def best_of(cells: Iterable[Cell]) -> Cell | None:
+    """Of those that differ only by rounding, the first."""
+    solved = [cell for cell in cells if cell.values]
+    return min(solved, key=lambda cell: float(f"{cell.lowest:.8g}"), default=None)
 
 
 @dataclass(eq=False)
@@ -175,28 +210,33 @@ class Cell:
 
     @cached_property
     def valid(self) -> list[Record]:
-        return [run for run in self.runs if valid_loss_kw(run) is not None]
+        return [run for run in self.runs if valid_value(run) is not None]
 
     @cached_property
-    def losses_kw(self) -> list[float]:
-        return [loss for run in self.runs if (loss := valid_loss_kw(run)) is not None]
+    def values(self) -> list[float]:
+        """Of the objective, in the valid runs."""
+        return [value for run in self.runs if (value := valid_value(run)) is not None]
+
+    @property
+    def lowest(self) -> float:
+        return min(self.values)
 
     @cached_property
     def gaps_percent(self) -> list[float]:
-        return [self.instance.gap_percent(loss) for loss in self.losses_kw]
+        return list(map(self.instance.gap_percent, self.values))
 
     @cached_property
     def best(self) -> Record | None:
         """Of equal runs, one that has its plan: the shipped results keep only one."""
-        pairs = zip(self.losses_kw, self.valid, strict=True)
+        pairs = zip(self.values, self.valid, strict=True)
         return min(pairs, key=lambda p: (p[0], p[1].decisions is None), default=(0, None))[1]
 
     @property
-    def deviation_kw(self) -> float | None:
+    def deviation(self) -> float | None:
         """The sample standard deviation. One run of a stochastic method gives none."""
-        if len(self.losses_kw) > 1:
-            return statistics.stdev(self.losses_kw)
-        return 0.0 if self.losses_kw and not self.variant.example.stochastic else None
+        if len(self.values) > 1:
+            return statistics.stdev(self.values)
+        return 0.0 if self.values and not self.variant.example.stochastic else None
 
     @cached_property
     def times_s(self) -> dict[int, float]:
@@ -227,14 +267,14 @@ class Cell:
         return len(self.runs) - len(self.valid)
 
     @cached_property
-    def median_kw(self) -> float | None:
+    def median(self) -> float | None:
         """Over every run, a failed one ranking last. None if at least half of them failed."""
         known = len(self.valid) > self.failed
-        return statistics.median(self.losses_kw + [math.inf] * self.failed) if known else None
+        return statistics.median(self.values + [math.inf] * self.failed) if known else None
 
     @property
     def median_gap_percent(self) -> float | None:
-        return None if self.median_kw is None else self.instance.gap_percent(self.median_kw)
+        return None if self.median is None else self.instance.gap_percent(self.median)
 
     @cached_property
     def successes(self) -> list[Record]:

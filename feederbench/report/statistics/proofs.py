@@ -1,13 +1,10 @@
-"""What a method's `optimal` holds for, and the runs that beat a best known loss or a bound."""
-
-from dataclasses import dataclass
+"""What a method's `optimal` holds for, and the runs that beat a best known value or a bound."""
 
 from feederbench.record import Record
 from feederbench.report.statistics.comparison import Comparison
 from feederbench.report.statistics.grid import Cell, Instance
 from feederbench.report.text import plain, public, tally
-
-ROUNDING = 1e-5  # relative: power flows and solvers differ by less
+from feederbench.store.proofs import lies_below
 
 
 def approximation(record: Record) -> str:
@@ -37,39 +34,27 @@ def proved(cell: Cell) -> bool:
     return any(run.status == "optimal" and not approximation(run) for run in cell.runs)
 
 
-@dataclass(frozen=True)
-class Bound:
-    loss_kw: float
-    source: str
+def bound(instance: Instance) -> float | None:
+    """The highest value below which no valid answer can lie: on record, or from these runs."""
+    bounds = [run.true_bound for cell in instance.cells for run in cell.runs]
+    bounds.append(instance.on_record.bound if instance.on_record else None)
+    return max((value for value in bounds if value is not None), default=None)
 
 
-def bound(instance: Instance) -> Bound | None:
-    """The highest loss below which no valid answer can lie: on record, or from these runs."""
-    known = instance.on_record
-    bounds = []
-    if known and known.bound_kw is not None:
-        bounds.append(Bound(known.bound_kw, plain(known.bound_source)))
-    for cell in instance.cells:
-        for run in cell.runs:
-            if run.true_bound is not None:
-                bounds.append(Bound(run.true_bound, cell.variant.label))
-    return max(bounds, key=lambda found: found.loss_kw, default=None)
-
-
-def above_record_percent(instance: Instance, loss_kw: float) -> float:
-    """Above the best loss on record; negative for a run that beats it."""
+def above_record_percent(instance: Instance, value: float) -> float:
+    """Above the best value on record; negative for a run that beats it."""
     known = instance.on_record
     assert known
-    near = abs(loss_kw - known.loss_kw) <= known.rounding_kw
-    return 0.0 if near else 100 * (loss_kw / known.loss_kw - 1)
+    near = abs(value - known.value) <= known.rounding
+    return 0.0 if near else instance.percent_above(value, known.value)
 
 
-def above_optimum_percent(instance: Instance, loss_kw: float) -> float | None:
-    """At most so much. None without a bound, or below one."""
+def above_optimum_percent(instance: Instance, value: float) -> float | None:
+    """At most so much. None without a bound, below one, or where the optimum may be 0."""
     least = bound(instance)
-    if least is None or least.loss_kw <= 0 or loss_kw < least.loss_kw * (1 - ROUNDING):
+    if least is None or least <= 0 <= value or lies_below(value, least):
         return None
-    return max(0.0, 100 * (loss_kw / least.loss_kw - 1))
+    return max(0.0, 100 * (value - least) / min(abs(value), abs(least)))
 
 
 def alarms(comparison: Comparison) -> list[str]:
@@ -82,30 +67,30 @@ def alarms(comparison: Comparison) -> list[str]:
     ]
     for instance in comparison.instances:
         known, cell = instance.on_record, instance.best_cell
-        if known and known.bound_kw is not None and cell and cell.best:
-            loss_kw = min(cell.losses_kw)
-            if loss_kw < known.bound_kw * (1 - ROUNDING):
-                found.append(
-                    f"On {instance.label}, {cell.variant.label} passed the AC check with "
-                    f"{loss_kw:.3f} kW, below the lower bound of {known.bound_kw:.3f} kW "
-                    f"({known.bound_source}). The bound or the check is wrong: do not publish this "
-                    f"result, and please report run {cell.best.id}."
-                )
+        if not (known and known.bound is not None and cell and cell.best):
+            continue
+        if lies_below(cell.lowest, known.bound):
+            found.append(
+                f"On {instance.label}, {cell.variant.label} passed the AC check with "
+                f"{instance.shown(cell.lowest)}, below the lower bound of "
+                f"{instance.shown(known.bound)} ({known.bound_source}). The bound or the check "
+                f"is wrong: do not publish this result, and please report run {cell.best.id}."
+            )
     return found
 
 
 def new_records(comparison: Comparison) -> list[str]:
-    """Answers below the best loss on record, which no bound rules out."""
+    """Answers below the best value on record, which no bound rules out."""
     found = []
     for instance in comparison.instances:
         known, cell, least = instance.on_record, instance.best_cell, bound(instance)
         if not (known and cell and cell.best):
             continue
-        loss_kw = min(cell.losses_kw)
-        possible = least is None or loss_kw >= least.loss_kw * (1 - ROUNDING)
-        if possible and loss_kw < known.loss_kw * (1 - ROUNDING) - known.rounding_kw:
+        possible = least is None or not lies_below(cell.lowest, least)
+        if possible and lies_below(cell.lowest + known.rounding, known.value):
             found.append(
-                f"{cell.variant.label} beats the best known loss on {instance.label}: "
-                f"{loss_kw:.3f} kW against {known.loss_kw:.3f} kW (run {cell.best.id})."
+                f"{cell.variant.label} beats the best known {instance.words} on {instance.label}: "
+                f"{instance.shown(cell.lowest)} against {instance.shown(known.value)} "
+                f"(run {cell.best.id})."
             )
     return found

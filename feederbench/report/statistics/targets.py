@@ -1,4 +1,4 @@
-"""The evaluations that runs needed to reach a set of target losses, as in COCO."""
+"""The evaluations that runs needed to reach a set of target values, as in COCO."""
 
 import math
 from collections.abc import Sequence
@@ -6,10 +6,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from feederbench.record import Record
-from feederbench.report.statistics.grid import Cell, valid_loss_kw
+from feederbench.report.statistics.grid import Cell, valid_value
 from feederbench.report.statistics.terms import budget
 
-TARGETS_PERCENT = np.geomspace(10, 0.01, 13)  # above the best known loss
+TARGETS_PERCENT = np.geomspace(10, 0.01, 13)  # above the best known value
 
 
 def counts_evaluations(cells: Sequence[Cell]) -> bool:
@@ -19,18 +19,18 @@ def counts_evaluations(cells: Sequence[Cell]) -> bool:
 
 
 def history(run: Record, field: str) -> tuple[np.ndarray, np.ndarray] | None:
-    """A run's best loss against `time_s` or `evaluations`. None if its answer is not valid.
+    """A run's best value against `time_s` or `evaluations`. None if its answer is not valid.
 
-    Losses on the way are the method's claims, so none may lie below the AC loss of its answer.
+    Values on the way are the method's claims, so none may lie below that of its checked answer.
     """
-    final_kw, end = valid_loss_kw(run), run.runtime_s if field == "time_s" else run.evaluations
-    if final_kw is None or end is None:
+    final, end = valid_value(run), run.runtime_s if field == "time_s" else run.evaluations
+    if final is None or end is None:
         return None
     steps = [(getattr(step, field), step.loss_kw) for step in run.progress]
     known = sorted((x, y) for x, y in steps if x is not None and y is not None and math.isfinite(y))
-    x, y = np.array([*known, (max([end, *(x for x, _ in known)]), final_kw)], dtype=float).T
+    x, y = np.array([*known, (max([end, *(x for x, _ in known)]), final)], dtype=float).T
     least = 1e-4 if field == "time_s" else 1  # for a log axis
-    return np.maximum(x, least), np.maximum(np.minimum.accumulate(y), final_kw)
+    return np.maximum(x, least), np.maximum(np.minimum.accumulate(y), final)
 
 
 def reached(cells: Sequence[Cell]) -> tuple[np.ndarray, np.ndarray]:
@@ -41,8 +41,8 @@ def reached(cells: Sequence[Cell]) -> tuple[np.ndarray, np.ndarray]:
     points = []
     for cell in cells:
         weight = 100 / (len(cells) * len(cell.runs) * len(TARGETS_PERCENT))
-        for x, losses_kw in filter(None, (history(run, "evaluations") for run in cell.runs)):
-            gaps = np.array([cell.instance.gap_percent(loss_kw) for loss_kw in losses_kw])
+        for x, values in filter(None, (history(run, "evaluations") for run in cell.runs)):
+            gaps = np.array([cell.instance.gap_percent(value) for value in values])
             first = np.searchsorted(-gaps, -TARGETS_PERCENT)
             points += [(x[i], weight) for i in first if i < len(x)]
     evaluations, weights = np.array(points).reshape(-1, 2).T

@@ -13,8 +13,14 @@ from feederbench.report.statistics.accuracy import (
 from feederbench.report.statistics.comparison import Comparison
 from feederbench.report.statistics.grid import why
 from feederbench.report.statistics.proofs import proved
-from feederbench.report.tables.formats import METHOD, PROBLEM, Column, Table, Value
-from feederbench.report.tables.results import VMIN
+from feederbench.report.tables.formats import (
+    METHOD,
+    PROBLEM,
+    VMIN,
+    Column,
+    Table,
+    Value,
+)
 from feederbench.report.text import plain
 
 
@@ -100,7 +106,7 @@ def cost_table(comparison: Comparison, found: Sequence[Sample]) -> Table:
                     cell.instance.label,
                     cell.variant.label,
                     run.ac.loss_kw if run.ac else None,
-                    min(best.losses_kw) if best else None,
+                    best.lowest if best else None,
                     source,
                     sample.cost_percent if sample else None,
                     "" if cell.valid else f"{run.status}: {why(run)}",

@@ -13,16 +13,19 @@ from feederbench.report.published import rows_for
 from feederbench.report.statistics.comparison import Comparison
 from feederbench.report.statistics.grid import Instance, open_lines
 from feederbench.report.statistics.proofs import proved_by
-from feederbench.report.tables.formats import METHOD, PROBLEM, Column, Table, Value
-from feederbench.report.tables.results import (
-    LOSSES,
+from feederbench.report.tables.formats import (
+    METHOD,
     OPEN_LINES,
+    PROBLEM,
     PROVED_BY,
     RUNS,
     TIME,
     VMIN,
-    spread,
+    Column,
+    Table,
+    Value,
 )
+from feederbench.report.tables.results import spread, spread_columns
 from feederbench.report.text import plain
 
 _SETTINGS = Column("settings", "Settings")
@@ -40,7 +43,7 @@ def published(comparison: Comparison) -> Table:
                         instance.label,
                         "measured",
                         cell.variant.label,
-                        *spread(cell.losses_kw),
+                        *spread(cell.values),
                         None,
                         open_lines(cell.best),
                         cell.best.ac.vmin_pu,
@@ -75,7 +78,7 @@ def published(comparison: Comparison) -> Table:
             PROBLEM,
             Column("origin", "Origin"),
             METHOD,
-            *(column._replace(spec=".2f") for column in LOSSES),
+            *(column._replace(spec=".2f") for column in spread_columns(comparison)),
             _DIFFERENCE,
             OPEN_LINES,
             VMIN,
@@ -106,7 +109,7 @@ def causes(comparison: Comparison) -> Table:
 
 
 def _less_ours(loss_kw: float, instance: Instance) -> float | None:
-    return loss_kw - min(instance.best_cell.losses_kw) if instance.best_cell else None
+    return loss_kw - instance.best_cell.lowest if instance.best_cell else None
 
 
 def settings(comparison: Comparison) -> Table:

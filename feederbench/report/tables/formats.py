@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from textwrap import wrap
 from typing import NamedTuple
 
-from feederbench.report.text import p_value, seconds, shorten
+from feederbench.report.text import number, p_value, seconds, shorten
 
 Value = str | int | float | None
 
@@ -20,14 +20,18 @@ MOST_WAITING_FLOATS = 8
 class Column(NamedTuple):
     name: str  # in CSV
     title: str  # everywhere else
-    spec: str = ""  # a format for numbers, "time", "p", or "s" for figures as text; words have none
+    spec: str = (
+        ""  # a number format, "value", "time", "p", or "s" for figures as text; words have none
+    )
     optional: bool = False  # it is left out of a table in which no row has a value for it
 
     def show(self, value: Value) -> str:
-        if value is None or value == "":
+        if value is None:
             return "–" if self.spec else ""
         if isinstance(value, str):
             return value
+        if self.spec == "value":
+            return number(value)
         if self.spec == "time":
             return seconds(value)
         if self.spec == "p":
@@ -38,6 +42,18 @@ class Column(NamedTuple):
 
 PROBLEM = Column("problem", "Problem")
 METHOD = Column("method", "Method")
+OPEN_LINES = Column("open_lines", "Open lines")
+VMIN = Column("vmin_pu", "Vmin (p.u.)", ".4f")
+TIME = Column("time_s", "Time (s)", "time")
+PROVED_BY = Column("proved_by", "Bound from", optional=True)
+STATUS = Column("status", "Status")
+RUNS = Column("runs", "Runs", "d")
+LOSS = Column("loss_kw", "AC loss (kW)", ".3f")
+IMPORTS = (
+    Column("initial_import_kw", "Import before (kW)", ".2f", optional=True),
+    Column("import_kw", "Import after (kW)", ".2f", optional=True),
+)
+FAILED = Column("failed", "Failed runs", "d")
 
 
 @dataclass
@@ -47,6 +63,7 @@ class Table:
     note: str
     columns: Sequence[Column]
     rows: Sequence[Sequence[Value]]
+    headings: int = 1  # the first columns, whose text is not repeated from row to row
 
     def __post_init__(self) -> None:
         kept = [
@@ -65,7 +82,8 @@ class Table:
         ]
         if self.columns[0] == PROBLEM:
             for row, now, before in zip(rows[1:], self.rows[1:], self.rows, strict=False):
-                row[0] = "" if now[0] == before[0] else row[0]
+                for i in range(self.headings):
+                    row[i] = "" if now[: i + 1] == before[: i + 1] else row[i]
         return rows
 
 

@@ -6,8 +6,20 @@ from feederbench.report.statistics import proofs
 from feederbench.report.statistics.comparison import Comparison
 from feederbench.report.statistics.families import KEYS, swept
 from feederbench.report.statistics.grid import open_lines
-from feederbench.report.tables.formats import METHOD, PROBLEM, Column, Table, Value
-from feederbench.report.tables.results import OPEN_LINES, VMIN, spread
+from feederbench.report.statistics.plans import best_run, equipment, imports
+from feederbench.report.tables.formats import (
+    IMPORTS,
+    LOSS,
+    METHOD,
+    OPEN_LINES,
+    PROBLEM,
+    STATUS,
+    VMIN,
+    Column,
+    Table,
+    Value,
+)
+from feederbench.report.tables.results import spread, valued
 from feederbench.report.text import joined, plain
 
 CHANGES = Column("changes", "Changes", "d")
@@ -27,6 +39,7 @@ def indices(comparison: Comparison) -> Table:
             states = (best.initial, best.ac)
             figures = [getattr(state, name, None) for name, *_ in _INDICES for state in states]
             names = [cell.instance.label, cell.variant.label]
+            figures[2:2] = imports(cell.instance, best.ac)
             rows.append([*names, *figures, best.ac.changes, best.ac.curtailed_kwh])
     columns = [
         Column(prefix + name, f"{title} {when} {unit}".strip(), spec)
@@ -36,11 +49,12 @@ def indices(comparison: Comparison) -> Table:
     return Table(
         "indices",
         "Before and after",
-        "Each method's best answer. VD is the sum of the buses' deviations from 1 p.u., and VSI "
+        "Each method's best answer. Import is what the substations supply, and is shown where "
+        "loads follow voltage. VD is the sum of the buses' deviations from 1 p.u., and VSI "
         "the least voltage stability index, each in its worst period. Changes are the lines that "
         "differ from today: moving one open point changes two. Curtailed is the DG energy left "
         "unused.",
-        [PROBLEM, METHOD, *columns, CHANGES, CURTAILED],
+        [PROBLEM, METHOD, *columns[:2], *IMPORTS, *columns[2:], CHANGES, CURTAILED],
         rows,
     )
 
@@ -51,17 +65,18 @@ def limit_costs(comparison: Comparison) -> Table:
         for label, family in swept(comparison.instances, key).items():
             for value, instance in family.items():
                 limit = f"{key} unset" if value is None else f"{key}={value:g}"
-                ran = [cell for cell in instance.cells if cell.runs]
-                cell = next(filter(proofs.proved, ran), instance.best_cell)
-                if not (cell and cell.best and cell.best.ac):
+                run = best_run(instance)
+                if not (instance.best_cell and run.ac and run.value is not None):
+                    ran = (cell for cell in instance.cells if cell.runs)
                     status = "; ".join(dict.fromkeys(map(proofs.statuses, ran)))
-                    rows.append([label, limit, None, None, None, None, "", status])
+                    rows.append([label, limit, *[None] * 5, "", status])
                     continue
-                best, loss_kw, before_kw = cell.best, min(cell.losses_kw), instance.initial_loss_kw
-                saving = 100 * (1 - loss_kw / before_kw) if before_kw else None
-                figures = [loss_kw, saving, cell.best.ac.vmin_pu, cell.best.ac.changes]
-                status = "optimal" if proofs.proved(cell) else "best found"
-                rows.append([label, limit, *figures, open_lines(best), status])
+                before_kw = run.initial and run.initial.loss_kw
+                saving = 100 * (1 - (run.ac.loss_kw or 0) / before_kw) if before_kw else None
+                other = None if comparison.words == "loss" else run.value
+                figures = [other, run.ac.loss_kw, saving, run.ac.vmin_pu, run.ac.changes]
+                status = "optimal" if any(map(proofs.proved, instance.cells)) else "best found"
+                rows.append([label, limit, *figures, open_lines(run), status])
     return Table(
         "tradeoffs",
         "What a limit costs",
@@ -69,12 +84,13 @@ def limit_costs(comparison: Comparison) -> Table:
         [
             PROBLEM,
             Column("limit", "Limit"),
-            Column("loss_kw", "AC loss (kW)", ".3f"),
-            Column("saving_percent", "Saving (%)", ".1f"),
+            valued(comparison, "value", comparison.words)._replace(optional=True),
+            LOSS,
+            Column("saving_percent", "Loss saved (%)", ".1f"),
             VMIN,
             CHANGES,
             OPEN_LINES,
-            Column("status", "Status"),
+            STATUS,
         ],
         rows,
     )
@@ -85,15 +101,17 @@ def energy(comparison: Comparison) -> Table:
     for cell in comparison.cells:
         instance, best = cell.instance, cell.best
         if instance.periods > 1 and best and best.ac and best.decisions:
-            hours, before_kw = instance.per_kw, instance.initial_loss_kw
+            hours, before_kw = sum(best.hours), best.initial.loss_kw if best.initial else None
+            losses_kw = [run.ac.loss_kw or 0.0 for run in cell.valid if run.ac]
             rows.append(
                 [
                     instance.label,
                     cell.variant.label,
                     hours,
                     before_kw and before_kw * hours,
-                    *spread([loss * hours for loss in cell.losses_kw]),
-                    100 * (1 - min(cell.losses_kw) / before_kw) if before_kw else None,
+                    *spread([loss * hours for loss in losses_kw]),
+                    100 * (1 - (best.ac.loss_kw or 0) / before_kw) if before_kw else None,
+                    *(kw and kw * hours for kw in imports(instance, best.ac)),
                     best.ac.changes,
                     best.decisions.switch_operations,
                     best.ac.curtailed_kwh,
@@ -102,7 +120,7 @@ def energy(comparison: Comparison) -> Table:
     return Table(
         "energy",
         "Energy lost",
-        "From the AC check of every period. The last four columns are the best answer's. Changes "
+        "From the AC check of every period. From Saving on, all is the best answer's. Changes "
         "are the lines that differ from today, in the period with most; switch operations are "
         "those made from one period to the next. Curtailed is the DG energy left unused.",
         [
@@ -114,6 +132,8 @@ def energy(comparison: Comparison) -> Table:
             Column("worst_kwh", "Worst (kWh)", ".2f"),
             Column("mean_kwh", "Mean (kWh)", ".2f"),
             Column("saving_percent", "Saving (%)", ".1f"),
+            Column("initial_import_kwh", "Import before (kWh)", ".1f", optional=True),
+            Column("import_kwh", "Import after (kWh)", ".1f", optional=True),
             CHANGES,
             Column("switch_operations", "Switch operations", "d"),
             CURTAILED,
@@ -153,29 +173,28 @@ def schedules(comparison: Comparison) -> Table:
 def sited_units(comparison: Comparison) -> Table:
     rows: list[list[Value]] = []
     for cell in comparison.cells:
-        best = cell.best
-        units = [u for u in best.decisions.units if u.sited] if best and best.decisions else []
-        if best and units:
-            rows.append(
-                [
-                    cell.instance.label,
-                    cell.variant.label,
-                    ", ".join(f"{plain(unit.bus)}: {unit.size_kw:.0f}" for unit in units),
-                    sum(unit.size_kw for unit in units),
-                    min(cell.losses_kw),
-                    open_lines(best),
-                ]
-            )
+        if not ((best := cell.best) and best.ac and best.decisions):
+            continue
+        built: list[Value] = []
+        for kind in ("new DG", "capacitor bank"):
+            own = [item for item in equipment(best.decisions) if item.kind == kind]
+            sizes = ", ".join(f"{plain(item.bus)}: {item.size:.0f}" for item in own)
+            built += [sizes, sum(item.size for item in own) if own else None]
+        if any(built):
+            names = [cell.instance.label, cell.variant.label]
+            rows.append([*names, *built, best.ac.loss_kw, open_lines(best)])
     return Table(
         "sited_units",
-        "Sited units",
-        "The new DG units of each method's best answer.",
+        "New units",
+        "The new DG units and capacitor banks of each method's best answer.",
         [
             PROBLEM,
             METHOD,
-            Column("units", "Bus: size (kW)"),
-            Column("total_kw", "Total (kW)", ".0f"),
-            Column("loss_kw", "AC loss (kW)", ".3f"),
+            Column("units", "DG, bus: size (kW)", optional=True),
+            Column("total_kw", "Total (kW)", ".0f", optional=True),
+            Column("capacitors", "Banks, bus: size (kvar)", optional=True),
+            Column("total_kvar", "Total (kvar)", ".0f", optional=True),
+            LOSS,
             OPEN_LINES,
         ],
         rows,
@@ -213,7 +232,7 @@ def reductions(comparison: Comparison) -> Table:
             Column("reduced_kw", "Reduced (kW)", ".3f"),
             Column("full_kw", "Full (kW)", ".3f"),
             Column("error_percent", "Error (%)", "+.3f"),
-            Column("status", "Status"),
+            STATUS,
         ],
         rows,
     )

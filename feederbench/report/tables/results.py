@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from feederbench.notices import across_runs
+from feederbench.problem.objective import MEASURES
 from feederbench.report.statistics import proofs
 from feederbench.report.statistics.across_problems import success_percent, typical_time_s
 from feederbench.report.statistics.comparison import Comparison
@@ -16,27 +17,30 @@ from feederbench.report.statistics.grid import (
     open_lines,
     why,
 )
-from feederbench.report.tables.formats import METHOD, PROBLEM, Column, Table, Value
-from feederbench.report.text import listed, public
-
-OPEN_LINES = Column("open_lines", "Open lines")
-VMIN = Column("vmin_pu", "Vmin (p.u.)", ".4f")
-TIME = Column("time_s", "Time (s)", "time")
-PROVED_BY = Column("proved_by", "Bound from", optional=True)
-RUNS = Column("runs", "Runs", "d")
-LOSSES = (
-    Column("best_kw", "Best (kW)", ".3f"),
-    Column("worst_kw", "Worst (kW)", ".3f"),
-    Column("mean_kw", "Mean (kW)", ".3f"),
+from feederbench.report.tables.formats import (
+    FAILED,
+    LOSS,
+    METHOD,
+    OPEN_LINES,
+    PROBLEM,
+    PROVED_BY,
+    RUNS,
+    STATUS,
+    TIME,
+    VMIN,
+    Column,
+    Table,
+    Value,
 )
-FAILED = Column("failed", "Failed runs", "d")
+from feederbench.report.text import capital, listed, public, titled
+
 _SUCCESS = (
     Column("success_percent", "Success (%)", ".1f"),
     Column("success_low_percent", "Low (%)", ".1f"),
     Column("success_high_percent", "High (%)", ".1f"),
 )
 _SUCCESS_NOTE = (
-    f"A run succeeds if it passes the AC check within {SUCCESS_PERCENT}% of the best known loss. "
+    f"A run succeeds if it passes the AC check within {SUCCESS_PERCENT}% of the best known value. "
     "Low and high bound the 95% Wilson interval over seeds; a deterministic method has none."
 )
 
@@ -46,38 +50,59 @@ def spread(values: Sequence[float]) -> list[float | None]:
     return [f(values) if values else None for f in (min, max, statistics.fmean)]
 
 
+def valued(comparison: Comparison, name: str, title: str) -> Column:
+    """A column of the objective's values."""
+    if comparison.objectives == {"loss"}:
+        return Column(f"{name}_kw", f"{title} (kW)", ".3f")
+    units = {MEASURES[objective].unit for objective in comparison.objectives}
+    return Column(name, titled(title, min(units) if len(units) == 1 else ""), "value")
+
+
+def spread_columns(comparison: Comparison) -> list[Column]:
+    return [valued(comparison, name, capital(name)) for name in ("best", "worst", "mean")]
+
+
 def results(comparison: Comparison) -> Table:
+    other = comparison.objectives != {"loss"}
+
     def row(cell: Cell) -> list[Value]:
-        best = cell.best
+        best, measure = cell.best, MEASURES[cell.instance.example.objective]
+        ac = best.ac if best else None
         return [
             cell.instance.label,
             cell.variant.label,
-            *spread(cell.losses_kw),
-            cell.deviation_kw,
+            titled(measure.words, measure.unit) if len(comparison.objectives) > 1 else "",
+            *spread(cell.values),
+            cell.deviation,
+            ac.loss_kw if ac and other else None,
             open_lines(best) if best else "",
-            best.ac.vmin_pu if best and best.ac else None,
+            ac.vmin_pu if ac else None,
             cell.time_s,
             proofs.proved_by(cell),
             proofs.statuses(cell),
         ]
 
+    deviation = valued(comparison, "sd", "SD")
     return Table(
         "results",
         "Results",
-        "AC loss of the answers that passed the AC check, over the seeds; with a profile, its mean "
-        "over time. Open lines and minimum voltage are the best answer's. Time is the median. "
-        "The bound comes from a model on a solver only where it says model. "
-        "A status marked (own model) holds only for the method's approximate model.",
+        f"The {comparison.words} of the answers that passed the AC check, over the seeds; with a "
+        "profile, a power is its mean over time. SD is the sample's standard deviation. "
+        f"{'Loss, open' if other else 'Open'} lines and lowest voltage are the best answer's, and "
+        "time is the median. A status marked (own model) holds only for the method's approximate "
+        "model.",
         [
             PROBLEM,
             METHOD,
-            *LOSSES,
-            Column("sd_kw", "SD (kW)", ".3f"),
+            Column("objective", "Objective", optional=True),
+            *spread_columns(comparison),
+            deviation._replace(spec=".3g") if other else deviation,
+            LOSS._replace(optional=True),
             OPEN_LINES,
             VMIN,
             TIME,
             PROVED_BY,
-            Column("status", "Status"),
+            STATUS,
         ],
         [row(cell) for cell in comparison.cells if cell.runs],
     )
@@ -89,19 +114,20 @@ def winners(comparison: Comparison) -> Table:
         known = instance.best_known
         names = [cell.variant.label for cell in instance.winners]
         best = listed(names, 16) or "no valid answer"
-        known_kw, source = (known.loss_kw, known.source) if known else (None, "")
-        rows.append([instance.label, best, instance.initial_loss_kw, known_kw, source])
+        value, source = (known.value, known.source) if known else (None, "")
+        rows.append([instance.label, best, instance.before, value, source])
     return Table(
         "best_by_problem",
-        "Lowest mean loss on each problem",
-        f"The lowest mean AC loss, failed runs charged. Methods within {DRAW_PERCENT}% draw. This "
-        "is no test. "
+        f"Lowest mean {comparison.words} on each problem",
+        f"Failed runs are charged, and methods within {DRAW_PERCENT}% draw. This is no test. "
         "Before means today's switches, with the given DG at full output.",
         [
             PROBLEM,
             Column("best_methods", "Lowest"),
-            Column("initial_loss_kw", "Before (kW)", ".3f"),
-            Column("best_known_kw", "Best known (kW)", ".3f"),
+            valued(
+                comparison, "initial_loss" if comparison.words == "loss" else "initial", "Before"
+            ),
+            valued(comparison, "best_known", "Best known"),
             Column("source", "Known from"),
         ],
         rows,
@@ -115,7 +141,7 @@ def gaps(comparison: Comparison) -> Table:
         return [
             cell.instance.label,
             cell.variant.label,
-            known.loss_kw if known else None,
+            known.value if known else None,
             *spread(cell.gaps_percent if cell.measurable else []),
             cell.failed,
             cell.score if cell.measurable else None,
@@ -124,15 +150,15 @@ def gaps(comparison: Comparison) -> Table:
 
     return Table(
         "gaps",
-        "Gap to the best known loss",
+        f"Gap to the best known {comparison.words}",
         "Best, worst and mean are over valid answers. The score is the mean with each failed run "
         f"charged {FAILURE_GAP_PERCENT:g}%, or twice the problem's worst valid gap if that is "
         "more. The own gap lies between a method's claim and its lower bound. A lone method with "
-        "no loss on record has only its own best to be measured against, and gets no gaps.",
+        "no value on record has only its own best to be measured against, and gets no gaps.",
         [
             PROBLEM,
             METHOD,
-            Column("best_known_kw", "Best known (kW)", ".3f"),
+            valued(comparison, "best_known", "Best known"),
             Column("best_gap_percent", "Best (%)", ".3f"),
             Column("worst_gap_percent", "Worst (%)", ".3f"),
             Column("mean_gap_percent", "Mean (%)", ".3f"),
@@ -243,5 +269,5 @@ def _by_reason(
         )
         for (status, reason), count in counts.most_common():
             rows.append([cell.instance.label, cell.variant.label, status, count, reason])
-    columns = [PROBLEM, METHOD, Column("status", "Status"), RUNS, Column("reason", "Reason")]
+    columns = [PROBLEM, METHOD, STATUS, RUNS, Column("reason", "Reason")]
     return Table(name, title, note, columns, rows)

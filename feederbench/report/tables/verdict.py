@@ -11,8 +11,16 @@ from feederbench.report.statistics.comparison import Comparison
 from feederbench.report.statistics.contest import Contest
 from feederbench.report.statistics.grid import SUCCESS_PERCENT, Cell, Variant
 from feederbench.report.statistics.per_problem import record_against, too_few_seeds
-from feederbench.report.tables.formats import METHOD, PROBLEM, Column, Table, Value
-from feederbench.report.tables.results import FAILED, RUNS
+from feederbench.report.tables.formats import (
+    FAILED,
+    METHOD,
+    PROBLEM,
+    RUNS,
+    Column,
+    Table,
+    Value,
+)
+from feederbench.report.tables.results import valued
 from feederbench.report.text import p_value, shorten
 
 MOST_RIVALS = 10  # in one table of the verdict; more would not fit a page
@@ -50,8 +58,8 @@ def ranking(contest: Contest) -> Table | None:
     problems, name = len(block.instances), shorten(reference.label, 14)
     note = (
         f"Over {contest.comparison.scope(block.instances)}, which all these methods ran. "
-        "Ranks are by the "
-        "score: the mean loss above the best known, a failed run charged at least 100%. Success "
+        f"Ranks are by the score: the mean {contest.comparison.words} above the best known, a "
+        "failed run charged at least 100%. Success "
         f"is within {SUCCESS_PERCENT}%. Wins, draws and losses are those of {reference.label} "
         "against the row's method, by a test over the seeds on each problem that both ran; p is "
         "that of Wilcoxon's signed-rank test across those problems."
@@ -107,7 +115,8 @@ def verdict(contest: Contest) -> list[Table]:
         return Table(
             name,
             f"{reference.label} against the other methods",
-            f"The median loss above the best known (%). {reference.label} wins (+), draws (=) or "
+            f"The median {contest.comparison.words} above the best known (%). "
+            f"{reference.label} wins (+), draws (=) or "
             f"loses (−) against the column's method.{undecided} {_TESTS} "
             f"{too_few_seeds(contest.duels)}".strip(),
             [PROBLEM, *(Column(v.label, shorten(v.label, 40), "s") for v in shown)],
@@ -184,31 +193,30 @@ def paired_tests(contest: Contest) -> Table:
 
 
 def standing(comparison: Comparison) -> Table:
-    """For the problems with a loss on record. Shipped methods are left to the other tables."""
+    """For the problems with a value on record. Shipped methods are left to the other tables."""
     rows: list[list[Value]] = []
     for cell in comparison.cells:
         instance, known = cell.instance, cell.instance.on_record
         if known and cell.runs and not cell.variant.shipped:
-            least, best_kw = proofs.bound(instance), min(cell.losses_kw, default=None)
             gaps = [
-                None if loss_kw is None else above(instance, loss_kw)
-                for loss_kw in (best_kw, cell.median_kw)
+                None if value is None else above(instance, value)
+                for value in (min(cell.values, default=None), cell.median)
                 for above in (proofs.above_record_percent, proofs.above_optimum_percent)
             ]
-            figures = [known.loss_kw, least.loss_kw if least else None, cell.median_kw]
+            figures = [known.value, proofs.bound(instance), cell.median]
             rows.append([instance.label, cell.variant.label, *figures, *gaps, cell.failed])
     return Table(
         "standing",
-        "Above the best known loss, and above the optimum",
-        "The best and the median run, each as so much above the best loss on record, and at most "
-        "so much above the optimum, by the lower bound. The median is over all runs, a failed "
+        f"Above the best known {comparison.words}, and above the optimum",
+        "The best and the median run, each as so much above the best value on record, and at "
+        "most so much above the optimum, by the lower bound. The median is over all runs, a failed "
         "one ranking last.",
         [
             PROBLEM,
             METHOD,
-            Column("best_known_kw", "Best known (kW)", ".3f"),
-            Column("bound_kw", "Lower bound (kW)", ".3f"),
-            Column("median_kw", "Median (kW)", ".3f"),
+            valued(comparison, "best_known", "Best known"),
+            valued(comparison, "bound", "Lower bound"),
+            valued(comparison, "median", "Median"),
             Column("best_above_known_percent", "Best: above known (%)", ".3f"),
             Column("best_above_optimum_percent", "Best: at most (%)", ".3f"),
             Column("median_above_known_percent", "Median: above known (%)", ".3f"),

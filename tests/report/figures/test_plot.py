@@ -7,8 +7,10 @@ from support.records import (
     make_accuracy_study,
     make_awkward_study,
     make_record,
+    make_scenario_study,
     make_study,
     make_tradeoff_study,
+    make_weights_study,
 )
 
 STUDY = make_study(2, ["ga", "pso", "sma", "aco"], 4)
@@ -53,6 +55,7 @@ def test_nothing_to_draw_says_what_is_needed(draw, cause):
 @pytest.mark.slow
 def test_every_function_draws():
     studies = (STUDY, make_awkward_study(), make_accuracy_study(), make_tradeoff_study())
+    studies += (make_weights_study(), make_scenario_study())
 
     def draws(function, records):
         try:

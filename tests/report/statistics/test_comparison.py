@@ -19,7 +19,7 @@ def test_variants_are_never_pooled_and_are_named_by_what_differs():
         for n, loss in ((16, 100), (4, 104))
     )
     assert labels(comparison.variants) == ["milp (segments=4)", "milp (segments=16)"]
-    assert [cell.losses_kw for cell in comparison.cells] == [[104], [100]]
+    assert [cell.values for cell in comparison.cells] == [[104], [100]]
 
 
 def test_problems_are_named_by_what_differs():
@@ -40,7 +40,7 @@ def test_equal_settings_on_an_edited_file_stay_apart():
 def test_timing_repeats_are_not_extra_seeds():
     times = (9.0, 1.0, 2.0)
     (cell,) = Comparison(make_record(repeat=i, runtime_s=t) for i, t in enumerate(times)).cells
-    assert (len(cell.runs), cell.time_s, cell.deviation_kw) == (1, 2.0, None)
+    assert (len(cell.runs), cell.time_s, cell.deviation) == (1, 2.0, None)
 
 
 @pytest.mark.parametrize("status", ["violated", "error", "no_solution", "infeasible"])
@@ -54,7 +54,7 @@ def test_a_failed_run_counts_against_its_method(status):
         ]
     )
     ga, pso = comparison.cells
-    assert comparison.instances[0].best_known.loss_kw == 100
+    assert comparison.instances[0].best_known.value == 100
     assert (ga.score, pso.score) == pytest.approx((50, 4))
     assert comparison.instances[0].winners == [pso]
 
@@ -73,7 +73,7 @@ def test_a_skipped_run_counts_neither_way():
 
 def test_the_order_of_records_does_not_matter():
     def outline(records):
-        return [(c.instance.label, c.variant.label, c.losses_kw) for c in Comparison(records).cells]
+        return [(c.instance.label, c.variant.label, c.values) for c in Comparison(records).cells]
 
     records = make_study(4, ["pso", "miqcp", "mine"], 3)
     assert outline(records) == outline(random.Random(0).sample(records, len(records)))

@@ -2,18 +2,9 @@ import subprocess
 import sys
 
 import pytest
-from rich.console import Console
 
 from feederbench.record import Claim, Decisions
-from feederbench.report.tables.terminal import summary_table
-from support.records import METHODS, make_record, make_study
-
-
-def printed(records):
-    console = Console(width=80, color_system=None)
-    with console.capture() as capture:
-        console.print(summary_table(records))
-    return capture.get()
+from support.records import METHODS, make_record, make_study, printed
 
 
 def test_a_row_has_the_figures_of_the_papers_table():

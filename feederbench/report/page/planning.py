@@ -1,0 +1,46 @@
+"""The sentences that open the report of a study that compares plans, and not methods."""
+
+from feederbench.report.labels import load_name
+from feederbench.report.statistics.comparison import Comparison
+from feederbench.report.statistics.scenarios import savings, scenarios
+
+MOST_SENTENCES = 6
+
+
+def planning_finding(comparison: Comparison) -> list[str]:
+    return (_savings(comparison) or _scenarios(comparison))[:MOST_SENTENCES]
+
+
+def _savings(comparison: Comparison) -> list[str]:
+    """Where the saving in loss overstates that in import most, and the dearest assumption."""
+    found = savings(comparison)
+    saved, costs = [], []
+    for own in found:
+        where = f"{own.feeder} with {load_name(own.example).removesuffix(' loads')} loads"
+        loss, drawn = own.saved_kw(own.least_loss)
+        if loss is not None and drawn is not None:
+            change = f"{abs(drawn):.2f} kW {'less' if drawn >= 0 else 'more'}"
+            sentence = (
+                f"On {where}, the plan of least loss saves {loss:.2f} kW of loss, and the "
+                f"substations then supply {change}."
+            )
+            saved.append((loss - drawn, sentence))
+        if (extra := own.costs_kw[0]) is not None:
+            sentence = f"Planning as if loads were of constant power costs at most {extra:z.2f} kW"
+            costs.append((extra, f"{sentence} of loss" + f", on {where}" * (extra >= 0.005) + "."))
+    return [max(own)[1] for own in (saved, costs) if own]
+
+
+def _scenarios(comparison: Comparison) -> list[str]:
+    sentences = []
+    for label, own in scenarios(comparison).items():
+        valid = [
+            s for s in own if s.plan.ac and s.plan.ac.passed and s.reduction_percent is not None
+        ]
+        if best := max(valid, key=lambda s: round(s.reduction_percent or 0, 2), default=None):
+            assert best.plan.ac and best.base
+            sentences.append(
+                f"On {label}, '{best.name}' loses least: {best.plan.ac.loss_kw:.2f} kW, against "
+                f"{best.base.loss_kw:.2f} kW as it is ({-(best.reduction_percent or 0):+z.1f}%)."
+            )
+    return sentences
