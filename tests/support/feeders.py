@@ -7,13 +7,17 @@ import numpy as np
 from feederbench.problem import (
     Branch,
     Bus,
+    Capacitors,
     Generator,
     Limits,
     Load,
     LoadLaw,
     Network,
+    Objective,
     Problem,
+    Profile,
     Shunt,
+    Siting,
     Substation,
 )
 from feederbench.problem.loads import LOAD_CLASSES
@@ -92,6 +96,69 @@ def random_problem(seed, classes=LOAD_CLASSES, dispatch=("fixed", "optimal"), **
     )
     limits = Limits(vmin=rng.uniform(0.96, 0.99), vmax=1.02) if seed % 2 else Limits()
     return Problem(net, generators, limits)
+
+
+OBJECTIVES = (
+    Objective("loss"),
+    Objective("import"),
+    Objective("voltage_deviation"),
+    Objective("voltage_deviation_squared"),
+    Objective("vsi"),
+    Objective("vmin"),
+    Objective("weighted", (("loss", 1.0), ("voltage_deviation_squared", 0.6), ("vsi", 0.35))),
+    Objective(
+        "cost",
+        loss_per_kwh=0.06,
+        peak_loss_per_kw=168.0,
+        dg_per_kw=8.0,
+        capacitor_per_kvar=3.0,
+        capacitor_per_site=300.0,
+        per_operation=0.05,
+    ),
+)
+_SOME = (2, 4, 5, 6)  # candidates
+# The fields of a Problem that give it each kind of unit. New DG follows the sun, if there is any.
+UNITS = {
+    "none": {},
+    "banks": {"capacitors": Capacitors(2, 900.0, candidates=_SOME)},
+    "banks in steps": {"capacitors": Capacitors(2, 600.0, 800.0, _SOME, 200.0)},
+    "impedance banks": {"capacitors": Capacitors(1, 900.0, step_kvar=150.0, law="impedance")},
+    "fixed DG in steps": {"siting": Siting(2, 900.0, None, _SOME, 300.0, pf=0.9, dispatch="fixed")},
+    "DG in steps": {"siting": Siting(2, 800.0, 1200.0, _SOME[1:], 400.0, pf=0.9)},
+    "DG and a bank": {
+        "siting": Siting(1, 1500.0, candidates=_SOME),
+        "capacitors": Capacitors(1, 900.0, candidates=_SOME[1:], law="impedance"),
+    },
+    "reactive DG": {
+        "siting": Siting(1, 2500.0, pf=0.8, dispatch="reactive", q_min_kvar=-400.0, q_max_kvar=None)
+    },
+    "absorbing PV": {
+        "generators": (
+            Generator(6, 2500.0, pf=0.9, dispatch="reactive", q_min_kvar=-900.0),
+            Generator(4, 800.0, pf=0.85, q_min_kvar=-200.0, q_max_kvar=300.0),
+        )
+    },
+}
+
+
+def varied_problem(seed, objective=None, units=None, periods=None, **settings):
+    """Any 72 seeds in a row pair each of OBJECTIVES with each of UNITS, unless those are given.
+
+    Two in five have three periods. `settings` replace fields of the Problem.
+    """
+    rng = np.random.default_rng([seed, 3])
+    problem = random_problem(int(rng.integers(10**6)), dispatch=(), buses=7, ties=2)
+    fields = dict(UNITS[units or list(UNITS)[seed % len(UNITS)]])
+    periods = periods or (3 if seed % 5 > 2 else 1)
+    if periods > 1:
+        sun = {"pv": tuple(np.sin(np.linspace(0, 2.5, periods)).round(6).tolist())}
+        load, hours = rng.uniform(0.3, 1.1, periods), rng.uniform(1, 3, periods)
+        fields["profile"] = Profile(tuple(load.tolist()), tuple(hours.tolist()), sun)
+        if "siting" in fields:
+            fields["siting"] = replace(fields["siting"], profile="pv")
+        fields["generators"] = tuple(replace(u, profile="pv") for u in fields.get("generators", ()))
+    fields["objective"] = objective or OBJECTIVES[seed % len(OBJECTIVES)]
+    return replace(problem, **fields | settings)
 
 
 def awkward_network(seed):
