@@ -151,6 +151,11 @@ class Record(_Part):
     environment: Environment
 
     @property
+    def full_problem_id(self) -> str:
+        """The id of its problem with all the periods, on which its answer was checked."""
+        return (self.reduction and self.reduction.full_problem_id) or self.problem_id
+
+    @property
     def value(self) -> float | None:
         """The objective's value by the AC check."""
         return value_of(self.ac, self.objective)
@@ -206,6 +211,7 @@ class CheckedClaim(_Part):
 
     label: str
     source: str = ""
+    table: str = ""  # the name of its file
     problem_id: str  # that of runs with the same keys
     config: dict[str, Any]  # the keys of the problem
     case: str | None = None

@@ -27,6 +27,7 @@ commands:
   study NAME [KEY=VALUE ...]         a named sweep or your own study file, then its report
   run [-m] [KEY=VALUE ...]           one run or, with -m, every combination of values
   check open=[...] [KEY=VALUE ...]   the AC check of anyone's answer
+  check claims=FILE [KEY=VALUE ...]  the same for a table of published plans
   report DIR                         the page, tables and figures of the runs in a folder
   list                               the names of cases, networks, objectives, methods and studies
   template NETWORK PATH              a feeder as tables to edit: a folder, or an .xlsx file

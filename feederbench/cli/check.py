@@ -5,6 +5,8 @@ sites=[{bus:6,size_kw:2500}]        new DG units, with siting.units set
 capacitors=[{bus:30,size_kvar:900}] new banks, with capacitors.units set
 dg_p_kw=[...]  dg_q_kvar=[...]      a value per unit, or a list of those per period;
                                     without them each unit gives all it can
+claims=FILE out=DIR                 a whole table of plans, with the columns label, claimed_loss_kw,
+                                    and any of open, sites (BUS:kW[:pf]) and capacitors (BUS:kvar)
 """
 
 import re
@@ -14,7 +16,6 @@ from typing import Any
 from feederbench.cli.arguments import Parser
 from feederbench.cli.console import decision_rows, show_rows, verdict_rows, warn
 from feederbench.config import idle_keys
-from feederbench.config.build import build_problem, network_from, profile_from
 from feederbench.config.claim import claimed_solution
 from feederbench.config.composer import Composer
 from feederbench.config.overrides import key_of, parse, quote_tokens
@@ -24,8 +25,9 @@ from feederbench.identity import digest, spell
 from feederbench.notices import log_once
 from feederbench.runner.exports import export_solution
 from feederbench.runner.interpreter import import_pandapower
+from feederbench.runner.plan import Instances
 
-_CLAIM_KEYS = ("open", "sites", "dg_p_kw", "dg_q_kvar")
+_CLAIM_KEYS = ("open", "sites", "dg_p_kw", "dg_q_kvar", "claims")
 
 
 def main(arguments: list[str]) -> int:
@@ -33,12 +35,18 @@ def main(arguments: list[str]) -> int:
     parser.add_overrides()
     args = parser.parse_intermixed_args(arguments)
     claim = {key_of(o): _value(o) for o in args.overrides if _is_of_claim(o)}
-    config = Composer(args.config_dir).resolve([o for o in args.overrides if not _is_of_claim(o)])
+    composer, keys = Composer(args.config_dir), [o for o in args.overrides if not _is_of_claim(o)]
+    if "claims" in claim:
+        for key in claim.keys() - {"claims"}:
+            raise InputError(f"{key}: with claims, the plans are in the table; leave it out")
+        import_pandapower()
+        from feederbench.cli.claims import check_file
+
+        return check_file(composer, claim["claims"], keys)
+    config = composer.resolve(keys)
     if "open" not in claim:
         raise InputError("open is missing; give the open lines, such as open=[7,9,14,32,37]")
-    network = network_from(config["network"], config["read"])
-    profile = profile_from(config["profile"], config["read"])
-    problem = build_problem(config, network, profile)
+    problem = Instances().of(config).problem
     warn(*filter(None, [problem.network.reading]))
     solution = claimed_solution(problem, **claim)
     log_once([*problem.network.notices, *problem.profile.notices])
@@ -76,7 +84,7 @@ def _is_of_claim(override: str) -> bool:
 def _value(override: str) -> Any:
     """Labels stay as typed: Hydra would read 1.10 as 1.1."""
     key, value = key_of(override), override.partition("=")[2].strip()
-    if key == "open" and not value.startswith("["):
+    if key == "claims" or (key == "open" and not value.startswith("[")):
         return value
     if key in ("open", "sites", "capacitors"):
         value = quote_tokens(value, re.compile("" if key == "open" else "bus|size_kw|size_kvar"))

@@ -1,5 +1,6 @@
 """From a claimed answer, in the user's labels, to a Solution."""
 
+import re
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -9,10 +10,10 @@ import numpy as np
 from feederbench.config.typed import convert
 from feederbench.errors import InputError
 from feederbench.notices import log_once
-from feederbench.problem import Bank, Network, Problem, Site, Solution
+from feederbench.problem import Bank, Label, Network, Problem, Site, Solution
 from feederbench.problem.solution import Table
 from feederbench.readers.connections import Groups
-from feederbench.readers.labels import bus_position, line_position
+from feederbench.readers.labels import bus_position, line_position, line_positions
 from feederbench.readers.reading import listed
 from feederbench.record import Decisions
 
@@ -49,6 +50,28 @@ def recorded_solution(problem: Problem, decisions: Decisions) -> Solution:
         [bank.model_dump() for bank in decisions.capacitors],
         typed=False,
     )
+
+
+def lines_as_typed(problem: Problem, text: str) -> list[list[Label]]:
+    """Open lines as papers print them: 7, 9 and 14; S7 S9 S14; 7-9-14; or by their ends, 8-21."""
+    network = problem.network
+
+    def labels(word: str) -> list[str]:
+        if word in network.branch_index:
+            return [word]
+        parts = re.split("[-–−]", word.strip("[](){}."))
+        parts = [re.sub(r"(?i)^(sw?|l|line|#)(?=\d+$)", "", part) for part in parts]
+        return (
+            ["-".join(parts)]
+            if len(parts) == 2
+            else [p for p in parts if p not in ("", "and", "&")]
+        )
+
+    rows = _rows_of_text(text if problem.switching == "hourly" else text.replace(";", " "))
+    words = ([label for word in row for label in labels(word)] for row in rows)
+    return [
+        [network.branches[k].label for k in line_positions(network, "open", row)] for row in words
+    ]
 
 
 def _open_lines(problem: Problem, claim: Any, typed: bool) -> tuple[tuple[int, ...], ...]:

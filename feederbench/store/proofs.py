@@ -18,22 +18,20 @@ Plan = tuple[float, str]  # the objective's value, and whose plan it is
 
 def confronted(records: Sequence[Record], claims: Sequence[CheckedClaim] = ()) -> list[Record]:
     """The same records, less each proof that a plan on the same problem contradicts."""
-    plans = [(_problem(record), plan) for record in records for plan in _plans(record)]
+    plans = [(record.full_problem_id, plan) for record in records for plan in _plans(record)]
     for claim in claims:
         value = value_of(claim.ac, claim.objective)
         if claim.ac and claim.ac.passed and value is not None:
             plans.append((claim.problem_id, (value, f"the plan of {claim.label}")))
     best = dict(sorted(plans, key=lambda pair: pair[1], reverse=True))
-    found = ((record, _contradiction(record, best.get(_problem(record)))) for record in records)
+    found = (
+        (record, _contradiction(record, best.get(record.full_problem_id))) for record in records
+    )
     return [_refuted(record, why) if why else record for record, why in found]
 
 
 def lies_below(value: float, bound: float) -> bool:
     return value + RELATIVE_SLACK * abs(value) + ABSOLUTE_SLACK < bound
-
-
-def _problem(record: Record) -> str:
-    return (record.reduction and record.reduction.full_problem_id) or record.problem_id
 
 
 def _plans(record: Record) -> Iterator[Plan]:

@@ -35,7 +35,7 @@ def refresh_table(folder: Path) -> tuple[list[Record], list[str]]:
     with FileLock(lock_path(folder, "runs.csv")):
         records, messages = read_records(folder)
         table = table_of(records)
-        text = _csv(table)
+        text = as_csv(table)
         if not _holds(folder / "runs.csv", text):
             _replace(folder / "runs.csv", text)
         # The workbook is slow to write, so a copy of the text says what it was made from.
@@ -106,7 +106,7 @@ def _replace(path: Path, data: bytes) -> bool:
     return True
 
 
-def _csv(table: list[list[Any]]) -> bytes:
+def as_csv(table: list[list[Any]]) -> bytes:
     text = io.StringIO()
     csv.writer(text).writerows(map(_guarded, row) for row in table)
     return text.getvalue().encode()
