@@ -14,7 +14,7 @@ EXAMPLE = ROOT / "examples" / "random_trees.py"
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", options("method"))
+@pytest.mark.parametrize("name", sorted(options("method").keys() - {"program"}))
 def test_every_built_in_method_conforms(name):
     config = Composer().resolve([f"method={name}"])["method"]
     assert config["name"] == name

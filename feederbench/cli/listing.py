@@ -23,8 +23,11 @@ def main(arguments: list[str]) -> int:
         "Networks (network=NAME or PATH)": network_names(),
         "Loads (load=NAME)": options("load"),
         "Objectives (objective=NAME)": options("objective"),
-        "Profiles (profile=NAME or PATH)": profile_names(),
-        "Methods (method=NAME or FILE.py)": dict(sorted((plugins | options("method")).items())),
+        "Profiles (profile=NAME or PATH)": profile_names()
+        | {"own": "The curves that a SimBench net carries"},
+        "Methods (method=NAME, FILE.py or FILE.m)": dict(
+            sorted((plugins | options("method")).items())
+        ),
         "Studies (feederbench study NAME or FILE.yaml)": options("study"),
         "Solvers (method.solver=NAME)": {
             name: f"installed ({note})" if find_spec(module) else f"missing: pip install {module}"

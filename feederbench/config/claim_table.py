@@ -208,7 +208,7 @@ class _Cells:
             )
 
     def _factor(self, cell: Cell, column: str) -> tuple[str, float]:
-        """The unit of a figure, as its cell or else its heading has it; and what gives kW or kvar."""
+        """The unit of a figure, by its cell or else its heading, and the factor to kW or kvar."""
         own = _OWN_UNIT.get(column.removesuffix("_size"))
         if own is None:
             return "", 1.0

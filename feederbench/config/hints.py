@@ -69,7 +69,7 @@ def for_name(key: str, name: str, known: Iterable[str]) -> str:
     if elsewhere := where_it_belongs(name):
         return elsewhere
     close = closest(name, known)
-    plugin = ", or the path of a .py file" if key == "method" else ""
+    plugin = ", or the path of a .py or .m file" if key == "method" else ""
     guess = f" (did you mean {close}?)" if close else ""
     return f"unknown name; use one of {', '.join(known)}{plugin}{guess}"
 
@@ -78,6 +78,8 @@ def where_it_belongs(name: str, but: str = "") -> str | None:
     """For the name of a case, method, study or the like, given as something else."""
     kinds = {group: options(group) for group in ("case", "load", "objective", "method", "study")}
     kinds |= {"network": network_names(), "profile": profile_names()}
+    if (name, but) == ("own", "profile"):
+        return None
     if name in kinds.get(but, ()):
         return None
     # A case may be named after its network.

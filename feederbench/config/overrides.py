@@ -120,6 +120,6 @@ def _split_paths(pieces: list[str], names: Collection[str]) -> list[str]:
         joined = ",".join(pieces[:end])
         if os.path.lexists(_home(re.sub(r"(?<=\.py):\w+$", "", joined))):
             return [joined, *_split_paths(pieces[end:], names)]
-    if names and pieces[0] not in (*names, "null"):
+    if names and pieces[0] not in (*names, "null", "own"):
         return [",".join(pieces)]  # a missing path: the reader names it in full
     return [pieces[0], *_split_paths(pieces[1:], names)]

@@ -16,7 +16,7 @@ from feederbench.errors import InputError
 from feederbench.identity import content_digest, digest, method_identity, spell
 from feederbench.method import Method
 
-_FILE_TARGET = re.compile(r"(?P<path>.+\.py)(:(?P<name>\w+))?")
+_FILE_TARGET = re.compile(r"(?P<path>.+\.(py|m$))(:(?P<name>\w+))?")
 
 
 class Description(NamedTuple):
@@ -38,9 +38,12 @@ class Description(NamedTuple):
 def describe(method: Method, config: dict[str, Any]) -> Description:
     identity = method_identity(type(method), config)
     path = plugin_file(config["_target_"])
-    files = tuple(plugin_sources(path)) if path else ()
+    files = tuple(plugin_sources(path)) if path and path.suffix == ".py" else ()
+    # A program in another language names its own files.
+    files += tuple(file.absolute() for file in getattr(method, "_program_files", tuple)())
     if files:
-        identity["_target_"] = [content_digest(files), config["_target_"].rpartition(".py")[2]]
+        name = "".join(re.findall(r":\w+$", config["_target_"]))
+        identity["_target_"] = [content_digest(files), name]
     return Description(str(method.version), bool(method.stochastic), identity, files)
 
 
@@ -145,6 +148,10 @@ def is_function(candidate: Any) -> bool:
 
 
 def _from_file(path: Path, name: str | None) -> Any:
+    if path.suffix == ".m":
+        from feederbench.search.programs.matlab import matlab_method
+
+        return matlab_method(path)
     module = open_plugin(path)
     if name:
         return getattr(module, name)

@@ -131,11 +131,8 @@ def _axes(composer: Composer, typed: Axes, row: ClaimRow) -> Axes:
         keys.get("objective") in ("weighted", "cost") and "claimed_objective" not in row.figures
     )
     if unstated and not any(key.startswith("objective.") for key in typed):
-        log_once(
-            [
-                f"rows for objective={keys.pop('objective')} are checked for loss, as no objective.* key states it"
-            ]
-        )
+        name = keys.pop("objective")
+        log_once([f"rows for objective={name} are checked for loss, as no objective.KEY is given"])
     axes = typed | composer.axes(protect(f"{key}={text}") for key, text in keys.items())
     try:
         composer.resolve_product([axes], single=True, strict=False)

@@ -44,7 +44,7 @@ class Descriptions:
         meanwhile = self._meanwhile if built_in or fresh else None
         described = self._process.describe(list(new.values()), meanwhile) if new else []
         found = dict(zip(new, described, strict=True))
-        self._remembered |= {key: found[key] for key in built_in}
+        self._remembered |= {key: found[key] for key in built_in if not found[key].files}
         self._changed |= bool(built_in)
         return [found.get(key) or self._remembered[key] for key, _ in keyed]
 
