@@ -8,7 +8,7 @@ from feederbench.powerflow.grid import Bools, Floats, Grid, Ints
 from feederbench.problem import Bank, NewUnits, Problem, Site, Solution
 
 NO_SITES = np.empty(0, dtype=np.int64)
-NO_SIZE = 1e-9  # p.u.: a unit no larger is not built
+NO_SIZE = 1e-8  # p.u.: a unit no larger is not built
 _LARGE_TABLE = 100_000  # periods times units
 
 

@@ -116,7 +116,7 @@ class Enumeration:
             bus, size = site_bus[choice], site_size[choice]
             outputs = fixed_output(self.grid, size)
             totals = score(self.grid, closed[:, None], bus, *outputs, size)[2]
-            if self._unsolved and (failed := totals[:, LOSS] == np.inf).any():
+            if self._unsolved and (failed := _failed(totals)).any():
                 self._unsolved(closed[failed], bus[failed], size[failed])
             i, merit = self._winner(totals)
             self._offer(merit, totals[i, VALUE], closed[i, None], bus[i], size[i])
@@ -134,7 +134,7 @@ class Enumeration:
                 if not self._in_time():
                     break
                 found = dispatcher.solve(closed[:, None], sites[choice], self._least - priced)
-                if self._unsolved and (failed := found.totals[:, LOSS] == np.inf).any():
+                if self._unsolved and (failed := _failed(found.totals)).any():
                     self._unsolved(
                         closed[failed], *(np.tile(a, (failed.sum(), 1)) for a in (bus, size))
                     )
@@ -148,7 +148,7 @@ class Enumeration:
                 )
                 if grid.hourly:
                     costs = period_costs(grid, found.rows)
-                    kept.append((closed, np.where(found.violation[:, :, None] > 0, np.inf, costs)))
+                    kept.append((closed, np.where(found.violation[:, :, None] == 0, costs, np.inf)))
                     kept = [_each_periods_best(kept)] if periods_are_free(grid) else kept
             if kept:
                 closed, costs = map(np.concatenate, zip(*kept, strict=True))
@@ -171,7 +171,7 @@ class Enumeration:
     def _winner(self, totals: Floats) -> tuple[int, float]:
         self.evaluations += len(totals)
         merit = totals[:, VALUE] + _TIE_BREAK * totals[:, LOSS]
-        merit[totals[:, VIOLATION] > 0] = np.inf
+        merit[_failed(totals) | (totals[:, VIOLATION] > 0)] = np.inf
         return int(merit.argmin()), float(merit.min())
 
     def _offer(self, merit: float, value: float, closed: Bools, bus: Ints, size: Floats) -> None:
@@ -181,6 +181,10 @@ class Enumeration:
             self._best = np.resize(closed, (periods, closed.shape[1])), bus, size
             value = float(value * self.grid.objective_base)
             self.progress.append(Progress(self.budget.elapsed_s, value, self.evaluations))
+
+
+def _failed(totals: Floats) -> Bools:
+    return ~np.isfinite(totals[:, [LOSS, VIOLATION, VALUE]]).all(axis=1)
 
 
 def _pairs(batches: Iterable[Bools], choices: int, most: int) -> Iterator[tuple[Bools, Ints]]:

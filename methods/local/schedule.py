@@ -33,7 +33,7 @@ def period_costs(grid: Grid, rows: Floats) -> Floats:
     A schedule's value is the sum of the first over the periods, plus the largest of each other.
     """
     worst = DEVIATION + np.flatnonzero(grid.objective[DEVIATION:VIOLATION])
-    solved = rows[:, :, LOSS, None] < np.inf
+    solved = np.isfinite(rows).all(axis=2, keepdims=True)
     priced = np.where(solved, rows[:, :, :VIOLATION], 0.0) * grid.objective[:VIOLATION]
     means = grid.weight * (priced[:, :, LOSS] + priced[:, :, IMPORT])
     return np.where(solved, np.dstack([means, priced[:, :, worst]]), np.inf)

@@ -16,7 +16,7 @@ from feederbench.powerflow.jit import subroutine
 class Qp(NamedTuple):
     """Normals are kept in the coordinates that make H the identity."""
 
-    hessian: Floats  # [n, n] lower triangle; `start` replaces it by its Cholesky factor
+    hessian: Floats  # [n, n] lower triangle; `factorise` replaces it by its Cholesky factor
     gradient: Floats  # [n]
     step: Floats  # [n] d
     normals: Floats  # [n + 1, n] of the active constraints, and then of the one to enforce
@@ -35,16 +35,22 @@ def new_qp(n: int) -> Qp:
 
 
 @subroutine
-def start(qp: Qp) -> None:
-    """Set the step to the minimum under no constraints."""
+def factorise(qp: Qp) -> None:
     factor = qp.hessian
     for i in range(len(factor)):
         for j in range(i + 1):
             rest = factor[i, j] - dot(factor[i], factor[j], j)
             factor[i, j] = math.sqrt(max(rest, 1e-30)) if i == j else rest / factor[j, j]
+
+
+@subroutine
+def start(qp: Qp) -> None:
+    """Once factorised, set the step to the minimum under no constraints."""
+    factor = qp.hessian
+    for i in range(len(factor)):
         qp.scratch[0, i] = (qp.gradient[i] - dot(factor[i], qp.scratch[0], i)) / factor[i, i]
         qp.step[i] = 0.0
-    _move(qp.hessian, qp.step, qp.scratch[0], 1.0, qp.scratch[1])
+    _move(factor, qp.step, qp.scratch[0], 1.0, qp.scratch[1])
 
 
 @subroutine
@@ -91,7 +97,7 @@ def enforce(qp: Qp, active: int, excess: float, tag: int) -> int:
 @subroutine
 def dot(one: Floats, other: Floats, length: int) -> float:
     total = 0.0
-    for i in range(length):
+    for i in range(np.uint64(length)):
         total += one[i] * other[i]
     return total
 
@@ -105,17 +111,19 @@ def _orthogonalise(normals: Floats, basis: Floats, overlap: Floats, i: int) -> N
     for j in range(i):
         share = overlap[i, j] = dot(basis[i], basis[j], n) / overlap[j, j]
         if share != 0:
-            for k in range(n):
-                basis[i, k] -= share * basis[j, k]
+            own, other = basis[i], basis[j]
+            for k in range(np.uint64(n)):
+                own[k] -= share * other[k]
     overlap[i, i] = dot(basis[i], basis[i], n)
 
 
 @subroutine
 def _move(factor: Floats, step: Floats, direction: Floats, length: float, change: Floats) -> None:
     """Move the step against a direction that is given in the normals' coordinates."""
+    for i in range(len(step)):
+        change[i] = direction[i]
     for i in range(len(step) - 1, -1, -1):
-        rest = direction[i]
-        for j in range(i + 1, len(step)):
-            rest -= factor[j, i] * change[j]
-        change[i] = rest / factor[i, i]
-        step[i] -= length * change[i]
+        row, solved = factor[i], change[i] / factor[i, i]
+        for j in range(np.uint64(i)):
+            change[j] -= row[j] * solved
+        step[i] -= length * solved

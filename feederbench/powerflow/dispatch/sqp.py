@@ -13,7 +13,7 @@ import numpy as np
 
 from feederbench.powerflow.dispatch.active_set import Qp, dot
 from feederbench.powerflow.dispatch.sensitivity import eliminate, respond
-from feederbench.powerflow.dispatch.step import Work, clear, most_broken_row, solve_step
+from feederbench.powerflow.dispatch.step import SLOPPY, Work, clear, most_broken_row, solve_step
 from feederbench.powerflow.distflow import build_tree
 from feederbench.powerflow.figures import (
     COLUMNS,
@@ -40,6 +40,7 @@ from feederbench.powerflow.program import Program
 MAX_STEPS = 60
 _NUDGE_PU = 1e-6
 _RELATIVE_GAIN = 1e-8  # a step that promises less ends the search
+_LEAST_SCALE = 1e-4  # p.u.; a value can be 0, as where no voltage is below 1
 _LEAST_CURVATURE = 1e-4  # times that of the loss, for an objective that has none
 
 
@@ -86,7 +87,7 @@ def dispatch_blocks(
                 continue
             for i in range(len(step)):
                 step[i] = 0.0
-            allowed = most_broken_row(program, work, step, qp.normals[0]) <= 1e-9
+            allowed = most_broken_row(program, work, step, qp.normals[0]) <= 2 * SLOPPY
             priced = dot(program.price, x, n)
             value, violation = work.total[VALUE] + priced, work.total[VIOLATION]
             better = value < least_value if violation == least_violation else False
@@ -101,7 +102,8 @@ def dispatch_blocks(
                 break
             solve_step(program, feeder.objective, work, qp, block)
             gain = -dot(qp.gradient, step, len(step) - 1)
-            settled = violation == 0 and gain <= _RELATIVE_GAIN * (work.total[SCALE] + priced)
+            scale = max(work.total[SCALE] + priced, _LEAST_SCALE)
+            settled = violation == 0 and gain <= _RELATIVE_GAIN * scale
             if step[-1] == np.inf or (allowed and (settled or _stuck(work, violation, step[-1]))):
                 break
             # A step that repeats a share of the last shows that the curvature was overestimated by

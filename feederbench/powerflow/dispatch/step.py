@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from feederbench.powerflow.dispatch.active_set import Qp, enforce, start
+from feederbench.powerflow.dispatch.active_set import Qp, enforce, factorise, start
 from feederbench.powerflow.dispatch.sensitivity import LINEAR_NODE
 from feederbench.powerflow.figures import (
     COLUMNS,
@@ -26,7 +26,7 @@ from feederbench.powerflow.jit import subroutine
 from feederbench.powerflow.layout import Feeder, Records
 from feederbench.powerflow.program import Program
 
-ROUNDING = 1e-11  # an excess within this is none
+SLOPPY = 2e-9  # the most by which a step may break a constraint
 _PENALTY = 1e4  # on the slack, where the objective's largest coefficient is 1
 _SIDES = 5  # the columns of `Tree.margins`
 _OVERLOAD = 2
@@ -75,27 +75,32 @@ def solve_step(program: Program, objective: Floats, work: Work, qp: Qp, block: i
         qp.gradient[i] += program.price[i]
         largest = max(largest, qp.hessian[i, i])
     for i in range(n):  # sizes, and units that share a bus, have no curvature of their own
-        qp.hessian[i, i] += 1e-7 * largest + 1e-4 * abs(qp.gradient[i])
+        share = 1e-6 if qp.hessian[i, i] else 1e-3
+        qp.hessian[i, i] += share * largest + 1e-4 * abs(qp.gradient[i])
     for i in range(len(program.worst)):
         figure = program.worst[i]
         qp.gradient[n + i] = objective[figure]
         qp.hessian[n + i, n + i] = 0.1 * objective[figure] / max(abs(work.total[figure]), 1e-2)
     qp.hessian[-1, -1] = qp.gradient[-1] = _PENALTY
+    factorise(qp)
     start(qp)
     active = np.int64(0)  # for a literal 0, Numba would compile `enforce` a second time
-    patience = 100 + 20 * n
+    patience, rounding = 100 + 20 * n, 1e-11
     for count in range(2 * patience):
         normal = qp.normals[active]
         beyond, tag = most_broken_row(program, work, qp.step, normal), -1
-        if beyond <= ROUNDING:  # late on, a step that only keeps the limits will do
+        if beyond <= rounding:  # late on, a step that only keeps the limits will do
             worst = len(program.worst) if count < patience else 0
             beyond, tag = _most_broken_limit(program, work, qp.step, block, worst, normal)
-        if beyond <= ROUNDING:
+        if beyond <= rounding:
             break
         active = enforce(qp, active, beyond, tag)
-        if active < 0:
+        if active < 0 and rounding == SLOPPY:
             break
-    if beyond > 1e-8:  # rounding defeated the programme: stay, rather than break a unit's rating
+        if active < 0:  # constraints that meet in one point seem to contradict each other
+            start(qp)
+            active, rounding = np.int64(0), SLOPPY
+    if beyond > SLOPPY:  # rounding defeated the programme: stay, rather than break a unit's rating
         for i in range(len(qp.step)):
             qp.step[i] = 0.0
         qp.step[-1] = np.inf
@@ -168,7 +173,7 @@ def _most_broken_limit(
                 for j in range(outputs):
                     value += work.gradients[t, j, figure] * scale[j] * step[column[j]]
             value -= step[variable] + (work.total[figure] if i >= 0 else 0.0)
-            if value <= max(beyond, ROUNDING):
+            if value <= max(beyond, 0.0):
                 continue
             beyond = value
             tag = (t * (_SIDES + COLUMNS) + (side if i < 0 else _SIDES + figure)) * buses + at
