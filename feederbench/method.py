@@ -103,8 +103,8 @@ class Method(ABC):
     def compilations(self, problem: Problem | None) -> Sequence[Callable[[], object]]:
         """Functions that each compile a part of what `prepare` does into a cache on disk.
 
-        With a problem, the parts of `prepare_for`. A first run shares them out among the cores, and
-        tells them apart by name. List them so that each needs only those before it.
+        With a problem, the parts of `prepare_for`. Those of a built-in method are shared out among
+        the cores, and told apart by name. List them so that each needs only those before it.
         """
         return ()
 

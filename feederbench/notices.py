@@ -59,6 +59,10 @@ def say_compiling() -> None:
     _say_once("compiling for this machine, which can take a minute; later runs start at once")
 
 
+def say_compiled(part: str) -> None:
+    _say_once(f"compiled: {part.rpartition('.')[2].removeprefix('compile_').replace('_', ' ')}")
+
+
 @contextlib.contextmanager
 def on_terminal() -> Iterator[None]:
     """For the length of one command, what the package logs is printed as a notice."""

@@ -1,6 +1,7 @@
 """What `run` and `study` share: plan, launch, keep runs.csv up to date, and conclude."""
 
 from collections.abc import Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from feederbench.errors import InputError
 from feederbench.files import writing_to
 from feederbench.notices import across_runs, log_once, merged
 from feederbench.record import Record
+from feederbench.runner.compilers import Compilers
 from feederbench.runner.descriptions import Descriptions
 from feederbench.runner.exports import export_run
 from feederbench.runner.interpreter import end_imports, import_pandapower
@@ -57,7 +59,7 @@ def sweep(
     single: bool = False,
 ) -> Outcome:
     folder, instances = Path(_common(tasks, "out")), Instances()
-    with MethodProcess.started() as process, writing_to(folder):
+    with MethodProcess.started() as process, writing_to(folder), ExitStack() as stack:
         with status("Checking the input and preparing the methods"):
             launcher = Launcher(composer, for_hydra, _common(tasks, "workers"), folder)
             # The slowest import here is made while the methods' process makes its own.
@@ -65,6 +67,8 @@ def sweep(
             descriptions = Descriptions(process, folder, meanwhile)
             planned = plan_runs(tasks, instances, descriptions, study)
             first, damaged = find_pending([run for run in planned if run.source is None], folder)
+            here = [] if launcher.name == "submitit_slurm" else [item.run for item in first]
+            compilers = stack.enter_context(Compilers(here, process))
             prepare_methods(first, process, meanwhile)
         end_imports()
         make_folder(folder)
@@ -82,7 +86,7 @@ def sweep(
                     runs, launched = runs + stage, launched + pending
                     if pending:
                         with progress_bar(pending, len(runs), folder):
-                            launcher.launch(pending, process)
+                            launcher.launch(pending, process, compilers)
             except LaunchFailed as error:
                 warn(str(error))
             finally:

@@ -1,5 +1,6 @@
 """From a method's attempt to the record of the run, by way of the AC check."""
 
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from functools import cache
 from typing import Any
@@ -38,7 +39,9 @@ from feederbench.verify import ac_check
 _diagnoses: WeakKeyDictionary[Instance, Diagnosis] = WeakKeyDictionary()  # one for all its runs
 
 
-def judge(run: Run, attempt: Attempt, environment: Environment) -> Record:
+def judge(
+    run: Run, attempt: Attempt, environment: Environment, notices: Sequence[str] = ()
+) -> Record:
     instance, problem = run.instance, run.instance.problem
     outcome: dict[str, Any]
     if attempt.answer is None:
@@ -48,7 +51,7 @@ def judge(run: Run, attempt: Attempt, environment: Environment) -> Record:
     else:
         outcome = _claims(problem, attempt.answer) | _verdict(run, attempt.answer)
     of_method = attempt.answer.notices if attempt.answer else ()
-    outcome["notices"] = merged(run.notices, outcome.get("notices", ()), of_method)
+    outcome["notices"] = merged(run.notices, outcome.get("notices", ()), of_method, notices)
     record = Record(
         id=run.id,
         problem_id=run.problem_id,

@@ -28,6 +28,7 @@ from feederbench.config.overrides import key_of, quote
 from feederbench.errors import InputError
 from feederbench.files import is_full
 from feederbench.runner.callbacks import Callbacks
+from feederbench.runner.compilers import Compilers
 from feederbench.runner.method_process.parent import MethodProcess, deadline_s
 from feederbench.runner.plan import Pending
 from feederbench.runner.sharing import work_through
@@ -90,12 +91,15 @@ class Launcher:
         names = {"SlurmLauncher": "submitit_slurm", "LocalLauncher": "submitit_local"}
         self.name = names.get(target, target.removesuffix("Launcher").lower())
 
-    def launch(self, pending: Sequence[Pending], process: MethodProcess) -> None:
+    def launch(
+        self, pending: Sequence[Pending], process: MethodProcess, compilers: Compilers
+    ) -> None:
         jobs = min(len(pending), self._job_count())
         if self.name == "basic" or (self.name == "joblib" and jobs == 1):
-            work_through(pending, self._folder, process, self.name, 1, self.callbacks)
+            work_through(pending, self._folder, process, self.name, 1, self.callbacks, compilers)
             return
         process.stop()
+        compilers.finish()
         settings = self._config.hydra.launcher
         if self.name.startswith("submitit"):
             settings.timeout_min = self._timeout_min(pending, jobs)

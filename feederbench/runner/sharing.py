@@ -21,6 +21,7 @@ from feederbench.problem import Solution
 from feederbench.record import Record
 from feederbench.runner.attempt import Attempt
 from feederbench.runner.callbacks import Callbacks
+from feederbench.runner.compilers import Compilers
 from feederbench.runner.environment import environment
 from feederbench.runner.live_progress import posted
 from feederbench.runner.method_process.child import describe_error
@@ -30,6 +31,9 @@ from feederbench.runner.run import Run
 from feederbench.store import lock_path, write_record
 
 _MACHINE = f"worker-{digest(platform.node())}"
+_DISTURBED = (
+    "timed while another core was compiling; for undisturbed times, run again in a new folder"
+)
 
 
 def work_through(
@@ -39,6 +43,7 @@ def work_through(
     launcher: str,
     workers: int,
     callbacks: Callbacks,
+    compilers: Compilers | None = None,
 ) -> None:
     """Return once all these runs are done, by whoever. `workers` is the least number recorded.
 
@@ -46,13 +51,16 @@ def work_through(
     """
     with _claim(lock_path(folder, f"{_MACHINE}-{uuid.uuid4().hex}")):
         while pending := [item for item in pending if not (item.done or item.run.method.edited)]:
-            for item in pending:
+            ready = [item for item in pending if not compilers or compilers.is_ready(item.run)]
+            for item in ready or pending[:1]:
                 run = item.run
                 with _claim(lock_path(folder, run.id)) as mine:
                     if not mine or item.done or run.method.edited:
                         continue
+                    if ready and compilers and not compilers.is_ready(run):  # as is now known
+                        continue
                     callbacks.before_run(run)
-                    record = _carry_out(run, process, folder, launcher, workers)
+                    record = _carry_out(run, process, folder, launcher, workers, compilers)
                     if not run.method.edited:
                         write_record(folder, record)
                         callbacks.after_run(run, record)
@@ -60,19 +68,32 @@ def work_through(
 
 
 def _carry_out(
-    run: Run, process: MethodProcess, folder: Path, launcher: str, workers: int
+    run: Run,
+    process: MethodProcess,
+    folder: Path,
+    launcher: str,
+    workers: int,
+    compilers: Compilers | None,
 ) -> Record:
     from feederbench.runner.judge import judge  # a sweep with nothing to do skips pandapower
 
     config, before = run.config, _workers_here(folder)
     task = run.problem_for_method, config["seed"], config["time_limit"], run.reduced
+    compiling = 0
+
+    def when_loaded() -> None:
+        nonlocal compiling
+        compiling = compilers.before_timing(run) if compilers else 0
+
     with posted(folder, run.id) as listener:
         attempt = (
-            _given(run) if run.role.given else process.attempt(config["method"], *task, listener)
+            _given(run)
+            if run.role.given
+            else process.attempt(config["method"], *task, listener, when_loaded)
         )
-    shared = environment(launcher, max(workers, before, _workers_here(folder)))
+    shared = environment(launcher, compiling + max(workers, before, _workers_here(folder)))
     try:
-        return judge(run, attempt, shared)
+        return judge(run, attempt, shared, [_DISTURBED] * bool(compiling))
     except Exception as error:  # an answer that breaks the check must not end the sweep
         reason = f"the AC check failed: {describe_error(error)}"
         return judge(run, Attempt(None, attempt.runtime_s, reason), shared)

@@ -16,7 +16,7 @@ from collections.abc import Callable, Iterator
 from typing import IO, TYPE_CHECKING, Any, ClassVar
 
 from feederbench.errors import InputError
-from feederbench.notices import say_compiling
+from feederbench.notices import say_compiled, say_compiling
 from feederbench.runner.interpreter import ONE_THREAD
 from feederbench.runner.method_process import lifetime
 
@@ -54,6 +54,8 @@ class MethodProcess:
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
         self._guard: subprocess.Popen[bytes] | None = None
+        self._closed, self._starting = False, threading.Lock()
+        self.on_compiling: Callable[[], object] = lambda: None
 
     @classmethod
     @contextlib.contextmanager
@@ -108,6 +110,15 @@ class MethodProcess:
         with contextlib.suppress(MethodFailed):
             self._receive(PREPARE_LIMIT_S)
 
+    def parts(self, method: dict[str, Any], problem: Problem) -> tuple[list[str], list[str]]:
+        """The names of its compilations: those for any problem, and those for this one."""
+        self._send("parts", (method, problem))
+        return self._receive(PREPARE_LIMIT_S)
+
+    def compile(self, part: str, method: dict[str, Any], problem: Problem) -> None:
+        self._send("compile", (part, method, problem))
+        self._receive(PREPARE_LIMIT_S)
+
     def attempt(
         self,
         method: dict[str, Any],
@@ -116,6 +127,7 @@ class MethodProcess:
         time_limit_s: float,
         reduced: Reduced | None = None,
         listener: Listener | None = None,
+        when_loaded: Callable[[], object] = lambda: None,
     ) -> Attempt:
         from feederbench.runner.attempt import Attempt
 
@@ -123,6 +135,7 @@ class MethodProcess:
         try:
             self._send("load", (method, problem, reduced))
             self._receive(PREPARE_LIMIT_S)
+            when_loaded()
             started = time.perf_counter()
             self._send("solve", (seed, time_limit_s))
             return self._receive(deadline_s(time_limit_s), listener)
@@ -153,13 +166,23 @@ class MethodProcess:
             process.stdin.close()
         return process.wait()
 
+    def close(self) -> None:
+        """Stop for good. Any thread may call it."""
+        with self._starting:
+            self._closed = True
+            self.stop()
+
     def _send(self, name: str, arguments: tuple[Any, ...]) -> None:
-        self.start()
-        assert self._process is not None and self._process.stdin is not None
+        with self._starting:
+            if self._closed:
+                raise MethodFailed("its process was closed")
+            self.start()
+            assert self._process is not None and self._process.stdin is not None
+            pipe = self._process.stdin
         # The reader reports its death. On Windows a closed pipe is no BrokenPipeError.
-        with contextlib.suppress(OSError):
-            self._process.stdin.write(pickle.dumps((name, arguments)))
-            self._process.stdin.flush()
+        with contextlib.suppress(OSError, ValueError):
+            pipe.write(pickle.dumps((name, arguments)))
+            pipe.flush()
 
     def _receive(self, limit_s: float, listener: Listener | None = None) -> Any:
         try:
@@ -181,6 +204,9 @@ class MethodProcess:
                 continue
             if kind == "compiling":
                 say_compiling()
+                self.on_compiling()
+            elif kind == "compiled":
+                say_compiled(pickle.loads(value))
             elif kind != "progress":
                 return kind, pickle.loads(value) if value else None
             elif listener is not None:
