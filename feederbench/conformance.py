@@ -13,19 +13,24 @@ from feederbench.method import Answer, Method
 from feederbench.problem import (
     Branch,
     Bus,
+    Capacitors,
     Generator,
     Limits,
     Load,
     LoadLaw,
     Network,
+    Objective,
     Problem,
     Profile,
     Siting,
     Substation,
 )
+from feederbench.record import value_of
 from feederbench.runner.attempt import attempt, make_ready
+from feederbench.runner.live_progress import figure_form
 from feederbench.runner.method_process.child import describe_error
 from feederbench.runner.method_process.parent import deadline_s
+from feederbench.store.proofs import lies_below
 from feederbench.verify import ac_check
 
 # A short time limit, which a method must survive with or without an answer.
@@ -35,12 +40,17 @@ _CLAIM_MARGIN = 0.5
 
 
 def check_conformance(
-    method: Method | Callable[..., object], time_limit_s: float = 30.0, *, max_changes: bool = False
+    method: Method | Callable[..., object],
+    time_limit_s: float = 30.0,
+    *,
+    max_changes: bool = False,
+    extended: bool = False,
 ) -> None:
     """Run the method on small problems, and raise AssertionError with every fault found.
 
     It may decline any of them but the plainest. How good its answers are is not judged.
     `max_changes` adds a problem with that cap, which a method written for 0.1.0 cannot know.
+    `extended` adds other objectives, capacitor banks, sizes in steps and DG that absorbs.
     """
     if is_function(method):
         method = function_method(method, {})[0]  # type: ignore[arg-type]
@@ -51,6 +61,8 @@ def check_conformance(
     problems = _problems()
     if max_changes:
         problems["max_changes"] = Problem(_badly_switched(_network()), max_changes=2)
+    if extended:
+        problems |= _extended_problems()
     for name, problem in problems.items():
         try:
             faults += [f"{name}: {fault}" for fault in _faults(method, name, problem, time_limit_s)]
@@ -91,12 +103,20 @@ def _answer_faults(problem: Problem, answer: Answer) -> Iterator[str]:
         return
     verdict = ac_check(problem, answer.solution)
     yield from (f"its answer fails the AC check: {text}" for text in verdict.violations)
-    claim_kw, bound_kw, loss_kw = answer.claimed_loss_kw, answer.lower_bound_kw, verdict.loss_kw
-    if claim_kw is not None and loss_kw and abs(claim_kw / loss_kw - 1) > _CLAIM_MARGIN:
-        yield f"it claims {claim_kw:.4g} kW where the mean AC loss is {loss_kw:.4g} kW"
-    # A bound holds for the method's own model, so it is compared with the claim.
-    if claim_kw is not None and bound_kw is not None and bound_kw > claim_kw * 1.001 + 1e-3:
-        yield f"its bound of {bound_kw:.6g} kW is above its claim of {claim_kw:.6g} kW"
+    objective = problem.objective.name
+    figures = [("loss", answer.claimed_loss_kw, answer.lower_bound_kw)]
+    for name, claim, bound in [
+        *figures,
+        (objective, answer.claimed_objective, answer.objective_bound),
+    ]:
+        value, text = value_of(verdict, name), figure_form(name).format
+        if claim is not None and value and abs(claim / value - 1) > _CLAIM_MARGIN:
+            yield f"it claims {text(claim)} where the AC check gives {text(value)}"
+        # A bound holds for the method's own model, so it is compared with the claim.
+        if claim is not None and bound is not None and bound > claim + 1e-3 * abs(claim) + 1e-3:
+            yield f"its bound of {text(bound)} is above its claim of {text(claim)}"
+        if answer.exact and value is not None and bound is not None and lies_below(value, bound):
+            yield f"it calls a bound of {text(bound)} exact, though its answer has {text(value)}"
     times = [step.time_s for step in answer.progress]
     if times != sorted(times):
         yield "its progress is not in order of time"
@@ -150,6 +170,28 @@ def _problems() -> dict[str, Problem]:
         "hourly switching": replace(over_time, switching="hourly", max_switch_operations=2),
         "siting": Problem(network, siting=Siting(1, 600, candidates=(3, 4, 7))),
         "impossible": Problem(network, limits=Limits(vmin=0.9999)),
+    }
+
+
+def _extended_problems() -> dict[str, Problem]:
+    network = _network()
+    banks = Capacitors(1, max_kvar=600, candidates=(3, 4, 7))
+    absorbing = Generator(4, 900, pf=0.9, dispatch="reactive", q_min_kvar=-300)
+    weights = (("loss", 1.0), ("voltage_deviation_squared", 0.6), ("vsi", 0.35))
+    prices = Objective("cost", peak_loss_per_kw=168, capacitor_per_kvar=0.5)
+    names = ("import", "voltage_deviation", "vmin")
+    return {
+        **{name: Problem(network, objective=Objective(name)) for name in names},
+        "weighted": Problem(
+            network, (Generator(4, 400),), objective=Objective("weighted", weights)
+        ),
+        "cost": Problem(network, objective=prices, capacitors=replace(banks, step_kvar=150)),
+        "banks and DG": Problem(
+            network,
+            siting=Siting(1, 600, candidates=(4, 7), step_kw=200),
+            capacitors=replace(banks, law="impedance"),
+        ),
+        "reactive dispatch": Problem(network, (absorbing,)),
     }
 
 

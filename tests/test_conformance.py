@@ -19,7 +19,7 @@ def test_every_built_in_method_conforms(name):
     config = Composer().resolve([f"method={name}"])["method"]
     assert config["name"] == name
     quick = {"evaluations": 600} if "evaluations" in config else {}
-    check_conformance(instantiate(config | quick), max_changes=True)
+    check_conformance(instantiate(config | quick), max_changes=True, extended=True)
 
 
 def test_the_example_conforms_and_is_the_one_in_the_docs():
@@ -80,3 +80,17 @@ class Faulty(Method):
 def test_faults_are_found(fault):
     with pytest.raises(AssertionError, match=f"plain: .*{fault}"):
         check_conformance(Faulty(fault))
+
+
+def test_the_later_problems_are_put_on_request_to_a_method_that_lists_them():
+    class Confuses(Faulty):
+        handles = Method.handles | {"objective"}
+
+        def solve(self, problem, seed, budget):
+            other = problem.objective.name == "vmin"
+            return replace(
+                super().solve(problem, seed, budget), claimed_objective=20 if other else None
+            )
+
+    with pytest.raises(AssertionError, match=r"conform:\nvmin: it claims 20.000000 p.u. [^\n]*$"):
+        check_conformance(Confuses("none"), extended=True)

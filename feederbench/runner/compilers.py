@@ -43,9 +43,9 @@ class Compilers:
             helper.close()
 
     def is_ready(self, run: Run) -> bool:
-        """Whether the helpers are done with all that this run needs."""
+        """Whether no helper is at work on a part that this run needs."""
         with self._changed:
-            return {*self._todo, *self._busy.values()}.isdisjoint(self._parts(run))
+            return set(self._busy.values()).isdisjoint(self._parts(run))
 
     def before_timing(self, run: Run) -> int:
         """Once the methods' process has all that the run needs: how many helpers are still at work.
