@@ -1,4 +1,4 @@
-# Search group algorithm with chaotic local search, or without it by method.variant=plain
+# Search group algorithm, with chaotic local search if method.variant=chaotic
 name: sga
 _target_: feederbench.methods.search.sga.SearchGroup
 evaluations: 10000
@@ -6,7 +6,7 @@ population: 50
 patience: 200
 power_flow: sweep
 dispatch_levels: 2
-variant: chaotic
+variant: plain
 leader_share: 0.2
 mutated_share: 0.3
 global_share: 0.3

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from feederbench.powerflow.grid import Bools, Floats, Grid
-from feederbench.powerflow.plan import Plan
+from feederbench.powerflow.plan import Plan, in_steps, needed_sizes
 
 from .genes.loops import Loops
 from .genes.switches import SwitchGenes
@@ -22,7 +22,7 @@ class Candidates(NamedTuple):
 
 
 class Encoding:
-    """The genes for the switches, and then those for DG."""
+    """The genes for the switches, and then those for the units."""
 
     def __init__(self, grid: Grid, loops: Loops, dispatch_levels: int) -> None:
         self.grid, self.loops = grid, loops
@@ -39,9 +39,12 @@ class Encoding:
         return Candidates(closed, self._units.decode(genes, len(self._switches.today), closed))
 
     def plan(self, genes: Floats) -> Plan:
-        """Decode one candidate, with each new unit no larger than its output needs."""
+        """Decode one candidate."""
         closed, units = self.decode(genes[None, :])
-        given, share = len(self.grid.dg_bus), self.grid.site_availability
-        needed = (units.p[0, share > 0, given:] / share[share > 0, None]).max(axis=0, initial=0.0)
-        size = np.minimum(units.site_size[0], needed)
-        return Plan(closed[0], units.bus[0, given:], size, units.p[0], units.q[0])
+        site_bus, size = units.bus[0, len(self.grid.dg_bus) :], self.built_sizes(units)[0]
+        return Plan(closed[0], site_bus, size, units.p[0], units.q[0])
+
+    def built_sizes(self, units: Units) -> Floats:
+        """[B, S] with each new unit no larger than its output needs."""
+        needed = needed_sizes(self.grid, units.p, units.q)
+        return in_steps(self.grid, np.minimum(units.site_size, needed))

@@ -1,4 +1,4 @@
-"""The power flow of a search's candidates, solving only the feeders that it has not seen.
+"""The loss of a search's candidates, solving only the feeders that it has not seen.
 
 A substation holds its voltage, so each feeder that leaves it has a power flow of its own. Most of
 a candidate's feeders are those of earlier candidates. Their loss and violation are remembered
@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from feederbench.powerflow.distflow import TOLERANCE_PU, build_tree, excess, solve_period
+from feederbench.powerflow.distflow import build_tree
+from feederbench.powerflow.figures import COLUMNS, LOSS, VIOLATION, score_period
 from feederbench.powerflow.grid import Bools, Floats, Grid, Ints
 from feederbench.powerflow.jit import kernel, subroutine
 from feederbench.powerflow.layout import Feeder, Records, Tree, lay_out, new_tree
@@ -27,8 +28,8 @@ class _Memo(NamedTuple):
     # [4, N] by node: its feeder's first node, its feeder's next node or -1, its place in the
     # feeder that is being solved; and the first nodes.
     links: Ints
-    unit_bus: Ints  # [U] of the feeder that is being solved
-    output: Floats  # [2, U]
+    output: Floats  # [2, U] P and Q on the feeder that is being solved, and 0 elsewhere
+    row: Floats  # its figures
 
 
 class FeederMemo:
@@ -41,8 +42,8 @@ class FeederMemo:
             codes=rng.integers(2**64, size=len(grid.r) + buses, dtype=np.uint64),
             keys=np.zeros(buses, dtype=np.uint64),
             links=np.zeros((4, buses), dtype=np.int64),
-            unit_bus=np.zeros(units, dtype=np.int64),
             output=np.zeros((2, units)),
+            row=np.zeros(COLUMNS),
         )
         self._state = network, new_tree(network), network._replace(roots=1), new_tree(network), memo
 
@@ -88,12 +89,10 @@ def _score_all(
                     if entry["key"] != key:
                         size = size or _copy(network, tree, part, memo, head)
                         alone = Tree(part.nodes[:size], part.position, part.margins, part.scratch)
-                        entry["key"], entry["violation"] = key, np.inf
-                        entry["loss"] = _solve(single, tree, alone, memo, head, t, units)
-                        if entry["loss"] == np.inf:
-                            loss = np.inf
-                            break
-                        entry["violation"] = excess(single, alone)[0]
+                        solved = _solve(single, tree, alone, memo, head, t, units)
+                        entry["key"] = key
+                        entry["loss"] = memo.row[LOSS] if solved else np.inf
+                        entry["violation"] = memo.row[VIOLATION] if solved else np.inf
                     loss += network.weight[t] * entry["loss"]
                     violation += entry["violation"]
             first = last
@@ -172,15 +171,12 @@ def _copy(network: Feeder, tree: Tree, part: Tree, memo: _Memo, head: int) -> in
 @subroutine
 def _solve(
     single: Feeder, tree: Tree, alone: Tree, memo: _Memo, head: int, t: int, units: Any
-) -> float:
-    """The loss of the copied feeder, with those of the units that are on it."""
+) -> bool:
+    """Score the copied feeder, with those of the units that are on it."""
     unit_bus, dg_p, dg_q = units
-    own = 0
     for u in range(len(unit_bus)):
         k = tree.position[unit_bus[u]]
-        if memo.links[0, k] == head:
-            alone.position[unit_bus[u]], memo.unit_bus[own] = memo.links[2, k], unit_bus[u]
-            memo.output[0, own], memo.output[1, own] = dg_p[u], dg_q[u]
-            own += 1
-    p, q = memo.output[0][:own], memo.output[1][:own]
-    return solve_period(single, alone, t, memo.unit_bus[:own], p, q, TOLERANCE_PU)
+        own = memo.links[0, k] == head
+        alone.position[unit_bus[u]] = memo.links[2, k] if own else 0
+        memo.output[0, u], memo.output[1, u] = (dg_p[u], dg_q[u]) if own else (0.0, 0.0)
+    return score_period(single, alone, t, unit_bus, memo.output[0], memo.output[1], memo.row)

@@ -3,7 +3,7 @@
 import math
 import random
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -18,12 +18,13 @@ from feederbench.powerflow.changes import beyond_reach
 from feederbench.powerflow.grid import Floats, Grid, build_grid, one_period
 from feederbench.powerflow.plan import Plan, to_solution
 from feederbench.problem import Generator, Problem, Siting
+from feederbench.problem.features import ALL_FEATURES
 
 from .encoding import Encoding
 from .ending import Spent
 from .genes.loops import find_loops
 from .objective import Improvement, Objective
-from .scoring import SPACES
+from .scoring import POWER_FLOWS, search_space
 
 MAX_PROGRESS_POINTS = 40
 MAX_POPULATION = 100_000
@@ -35,6 +36,7 @@ class _Part(NamedTuple):
 
     best: Floats
     plan: Plan
+    kept: bool  # the search chose the plan by a score of its own
     evaluations: int
     improvements: Floats  # a row per Improvement
     weight: float
@@ -46,6 +48,7 @@ class Metaheuristic(Method):
     """An update rule on the shared encoding, limits and budget. Subclass it and write `search`."""
 
     version: ClassVar[str] = "2"
+    handles: ClassVar[frozenset[str]] = ALL_FEATURES
 
     evaluations: int = 10_000
     population: int = 50
@@ -58,30 +61,31 @@ class Metaheuristic(Method):
         self._require_count("population", 4, MAX_POPULATION)
         self._require_count("patience", 0)
         self._require_count("dispatch_levels", 1)
-        self._require_choice("power_flow", *SPACES)
+        self._require_choice("power_flow", *POWER_FLOWS)
 
     @abstractmethod
     def search(self, objective: Objective, rng: np.random.Generator) -> None:
         """Minimise `objective`, which ends the search by raising. A return starts it again."""
 
+    def compilations(self, problem: Problem | None) -> Sequence[Callable[[], object]]:
+        if problem is None:
+            return evaluation.compile_kernels, compile_scoring
+        given = [compile_output_genes] * bool(problem.generators or problem.new_units)
+        return given + [compile_site_genes] * bool(problem.new_units)
+
     def prepare(self) -> None:
-        evaluation.compile_kernels()
+        for compile_part in self.compilations(None):
+            compile_part()
         if self.power_flow == "pandapower":
             from feederbench.verify import PandapowerFlow
 
             PandapowerFlow.compile()
-        # One evaluation compiles the decoder and imports the update rule's library.
+        # One evaluation imports the update rule's library.
         self._rehearsal().solve(evaluation.smallest_problem(), 0, Budget())
 
     def prepare_for(self, problem: Problem) -> None:
-        if problem.generators or problem.siting.units:
-            siting = Siting(units=min(problem.siting.units, 1))
-            small = replace(
-                evaluation.smallest_problem(), generators=(Generator(1, 10.0),), siting=siting
-            )
-            grid = build_grid(small)
-            encoding = Encoding(grid, find_loops(grid), 1)
-            encoding.plan(encoding.today)
+        for compile_part in self.compilations(problem):
+            compile_part()
 
     def solve(self, problem: Problem, seed: int, budget: Budget) -> Answer:
         grid, rng = build_grid(problem), np.random.default_rng(seed)
@@ -92,18 +96,18 @@ class Metaheuristic(Method):
         for part_problem, part_grid, weight, time_share in _split(problem, grid):
             part_budget, started_s = budget.portion(time_share), budget.elapsed_s
             encoding = Encoding(part_grid, loops, self.dispatch_levels)
-            space = SPACES[self.power_flow](part_problem, encoding)
+            space = search_space(part_problem, encoding, self.power_flow)
             if parts:
                 space = replace(space, start=parts[-1].best)
             self._require_memory(len(space.start))
             listener = partial(_report, grid, budget) if part_grid is grid else None
             objective = Objective(space, self.evaluations, self.patience, part_budget, listener)
             self.minimise(objective, rng)
-            plan, trace = encoding.plan(objective.best), np.array(objective.improvements)
-            parts.append(
-                _Part(objective.best, plan, objective.evaluations, trace, weight, started_s)
-            )
-            if not objective.improvements:
+            kept, trace = objective.kept is not None, np.array(objective.improvements)
+            best = objective.best if objective.kept is None else objective.kept
+            spent = objective.evaluations
+            parts.append(_Part(best, encoding.plan(best), kept, spent, trace, weight, started_s))
+            if not (kept or objective.improvements):
                 break
         notices = tuple(
             f"method.{key} has no effect {why}"
@@ -126,7 +130,7 @@ class Metaheuristic(Method):
 
     def _idle_settings(self, grid: Grid) -> dict[str, str]:
         """The settings that make no difference here, each with the reason."""
-        dispatches = len(grid.dg_bus) or (grid.site_units and not grid.site_fixed)
+        dispatches = len(grid.dg_bus) or any(kind.dispatch != "fixed" for kind in grid.new_units)
         if dispatches and len(grid.weight) > 1:
             return {}
         return {"dispatch_levels": "without both a profile and DG whose output is chosen"}
@@ -154,6 +158,27 @@ class Metaheuristic(Method):
             raise InputError(f"method.{key}={getattr(self, key)}: use {' or '.join(choices)}")
 
 
+def compile_scoring() -> None:
+    problem = evaluation.smallest_problem()
+    space = search_space(problem, _encode(problem), "sweep")
+    Objective(space, 2, 0, Budget(math.inf))(space.start)
+
+
+def compile_output_genes() -> None:
+    _encode(replace(evaluation.smallest_problem(), generators=(Generator(1, 10.0),)))
+
+
+def compile_site_genes() -> None:
+    _encode(replace(evaluation.smallest_problem(), siting=Siting(units=1)))
+
+
+def _encode(problem: Problem) -> Encoding:
+    grid = build_grid(problem)
+    encoding = Encoding(grid, find_loops(grid), 1)
+    encoding.plan(encoding.today)
+    return encoding
+
+
 @contextmanager
 def _seeded_globals(rng: np.random.Generator) -> Iterator[None]:
     """DEAP, pyswarms and many other libraries draw from Python's or NumPy's global generator."""
@@ -173,7 +198,9 @@ def _split(problem: Problem, grid: Grid) -> Iterator[tuple[Problem, Grid, float,
     Where nothing links the periods, each is a part, and starts from the one before. That takes as
     many power flows as scoring `evaluations` whole schedules.
     """
-    if not grid.hourly or grid.max_operations >= 0 or grid.site_units:
+    costs = problem.objective
+    linked = costs.name == "weighted" or costs.peak_loss_per_kw or costs.per_operation
+    if not grid.hourly or grid.max_operations >= 0 or grid.site_units or linked:
         yield problem, grid, 1.0, 1.0
         return
     for t, weight in enumerate(grid.weight):
@@ -182,12 +209,12 @@ def _split(problem: Problem, grid: Grid) -> Iterator[tuple[Problem, Grid, float,
 
 
 def _report(grid: Grid, budget: Budget, step: Improvement) -> None:
-    budget.report(Progress(step.time_s, step.loss * grid.base_kva, step.evaluations))
+    budget.report(Progress(step.time_s, step.value * grid.objective_base, step.evaluations))
 
 
 def _answer(problem: Problem, grid: Grid, parts: list[_Part]) -> Answer:
     evaluations = math.ceil(sum(part.evaluations for part in parts) / len(parts))
-    if not parts[-1].improvements.size:
+    if not (parts[-1].kept or parts[-1].improvements.size):
         reason = f"no candidate held the limits ({evaluations:,} evaluated)"
         return Answer(None, evaluations=evaluations, reason=reason)
     plan = parts[0].plan._replace(
@@ -195,11 +222,15 @@ def _answer(problem: Problem, grid: Grid, parts: list[_Part]) -> Answer:
         dg_p=np.concatenate([part.plan.dg_p for part in parts]),
         dg_q=np.concatenate([part.plan.dg_q for part in parts]),
     )
-    progress = _progress(grid, parts)
+    value, _, figures = evaluation.score_plan(grid, plan)
+    progress = () if any(part.kept for part in parts) else _progress(grid, parts)
+    claimed = progress[-1].loss_kw if progress else value * grid.objective_base
+    is_loss = problem.objective.name == "loss"
     return Answer(
         to_solution(problem, grid, plan),
-        claimed_loss_kw=progress[-1].loss_kw,
-        claimed_vmin_pu=float(evaluation.power_flow(grid, plan).voltage.min()),
+        claimed_loss_kw=claimed if is_loss else figures.loss_kw,
+        claimed_objective=None if is_loss else claimed,
+        claimed_vmin_pu=1 - figures.voltage_drop,
         evaluations=evaluations,
         progress=progress,
         details={"genes": len(parts[0].best)},
@@ -213,9 +244,13 @@ def _progress(grid: Grid, parts: list[_Part]) -> tuple[Progress, ...]:
     counts = counts[counts >= max(trace[0, 0] for trace in traces)]
     if len(counts) > MAX_PROGRESS_POINTS:
         counts = counts[np.linspace(0, len(counts) - 1, MAX_PROGRESS_POINTS).round().astype(int)]
-    time_s, loss_kw = np.full(len(counts), parts[0].started_s), np.zeros(len(counts))
-    for part, trace in zip(parts, traces, strict=True):
-        latest = trace[trace[:, 0].searchsorted(counts, side="right") - 1]
-        time_s += latest[:, 1] - part.started_s
-        loss_kw += latest[:, 2] * part.weight * grid.base_kva
-    return tuple(map(Progress, time_s.tolist(), loss_kw.tolist(), counts.astype(int).tolist()))
+    latest = np.array([t[t[:, 0].searchsorted(counts, side="right") - 1] for t in traces])
+    starts = np.array([part.started_s for part in parts])
+    time_s = starts[0] + (latest[:, :, 1] - starts[:, None]).sum(axis=0)
+    values = latest[:, :, 2] * grid.objective_base
+    if grid.objective.loss_kw or grid.objective.import_kw:
+        value = sum(row * part.weight for row, part in zip(values, parts, strict=True))
+    else:  # the other figures are those of the worst period
+        value = values.max(axis=0)
+    counts = counts.astype(int).tolist()
+    return tuple(map(Progress, time_s.tolist(), np.asarray(value).tolist(), counts))

@@ -4,7 +4,6 @@ import math
 import sys
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
@@ -14,8 +13,10 @@ from feederbench.errors import InputError
 from feederbench.method import Budget
 from feederbench.powerflow.grid import Floats, Ints
 from feederbench.powerflow.jit import kernel
+from feederbench.problem import Solution
 
 from .ending import Ended, Spent, Stalled, insist, tracing_restored
+from .space import Evaluation, Space
 
 # Costs within the limits lie below this, and the others between it and twice it.
 INFEASIBLE = 1e4
@@ -31,17 +32,7 @@ LATE_CALLS = 10
 class Improvement(NamedTuple):
     evaluations: int
     time_s: float
-    loss: float
-
-
-@dataclass(frozen=True)
-class Space:
-    """The problem that a search is run on."""
-
-    score: Callable[[Floats], tuple[Floats, Floats]]  # genes[B, D] -> loss[B], violation[B]
-    start: Floats  # [D]
-    choices: Ints  # [D] how many each gene has, or 0 if it is continuous
-    batch: int  # the most candidates to score between two looks at the clock
+    value: float
 
 
 class Objective:
@@ -64,6 +55,7 @@ class Objective:
         self.evaluations, self.max_evaluations = 0, max_evaluations
         self.best, self._best_cost = space.start.copy(), np.inf
         self.leader, self.leader_cost = space.start.copy(), np.inf
+        self.kept: Floats | None = None
         self.improvements: list[Improvement] = []
         self._budget, self._on_improvement = budget, on_improvement
         self._patience, self._progressed_at = patience * self.dimensions, 0
@@ -122,6 +114,23 @@ class Objective:
                     return cost if rows.ndim == 2 else float(cost[0])
         return self._end()
 
+    def plan(self, genes: ArrayLike) -> Solution:
+        """The decisions that one vector stands for. It costs no evaluation."""
+        assert self.space.solution is not None
+        with self._lock:  # the decoder has one work space
+            return self.space.solution(self._one(genes))
+
+    def figures(self, genes: ArrayLike) -> Evaluation:
+        """The cost of one vector and all its figures, for one evaluation."""
+        assert self.space.evaluation is not None
+        cost = self(row := self._one(genes))
+        with self._lock:
+            return self.space.evaluation(row, cost)
+
+    def keep(self, genes: ArrayLike) -> None:
+        """Make this vector the answer, in place of the one of least cost."""
+        self.kept = self._one(genes)
+
     def minimise(self, search: Callable[[], object]) -> None:
         """Call `search` until the budget is spent, afresh whenever it returns or stalls."""
         self._thread, self._caller = threading.get_ident(), sys._getframe()  # type: ignore[assignment]
@@ -151,6 +160,14 @@ class Objective:
             "use one worker, and pass a matrix to score many candidates at once"
         )
 
+    def _one(self, genes: ArrayLike) -> Floats:
+        if np.shape(genes) != (self.dimensions,):
+            raise InputError(
+                f"objective.plan, .figures and .keep take one vector of {self.dimensions} genes, "
+                f"and got the shape {np.shape(genes)}"
+            )
+        return self._within_bounds(genes)
+
     def _within_bounds(self, genes: ArrayLike) -> Floats:
         rows = np.asarray(genes, dtype=float)
         if rows.ndim not in (1, 2) or rows.shape[-1] != self.dimensions:
@@ -177,8 +194,9 @@ class Objective:
         return cost
 
     def _score(self, genes: Floats, cost: Floats) -> None:
-        loss, violation = self.space.score(genes)
-        winner = feasibility_first(loss, violation, cost)
+        (value, violation), rescale = self.space.score(genes), self.space.rescale
+        like_loss = value if rescale is None else (value - rescale[0]) * rescale[1]
+        winner = feasibility_first(like_loss, violation, cost)
         before, self.evaluations = self.evaluations, self.evaluations + len(genes)
         least = float(cost[winner])
         if least < self.leader_cost - PROGRESS:
@@ -188,7 +206,8 @@ class Objective:
         if least < self._best_cost:
             self.best, self._best_cost = genes[winner].copy(), least
             if violation[winner] == 0:
-                step = Improvement(before + winner + 1, self._budget.elapsed_s, float(loss[winner]))
+                count = before + winner + 1
+                step = Improvement(count, self._budget.elapsed_s, float(value[winner]))
                 self.improvements.append(step)
                 if self._on_improvement:
                     self._on_improvement(step)
@@ -214,16 +233,16 @@ def _clip(genes: Floats) -> bool:
 
 
 @kernel
-def feasibility_first(loss: Floats, violation: Floats, cost: Floats) -> int:
-    """Deb's rules as one number: within the limits by loss, then the rest by violation.
+def feasibility_first(value: Floats, violation: Floats, cost: Floats) -> int:
+    """Deb's rules as one number: within the limits by value, then the rest by violation.
 
     It fills `cost`, and returns the place of the least. A cost is always finite, as infinite ones
     crash pyswarms and a NaN can win a selection.
     """
     winner = 0
-    for i in range(len(loss)):
+    for i in range(len(value)):
         outside = violation[i] != 0
-        size = violation[i] if outside else loss[i] * (COST_PER_PU / INFEASIBLE)
+        size = violation[i] if outside else value[i] * (COST_PER_PU / INFEASIBLE)
         size = size if size < 1e12 else 1e12
         cost[i] = INFEASIBLE * (size / (1 + abs(size)) + outside)
         winner = i if cost[i] < cost[winner] else winner

@@ -22,7 +22,7 @@ class SearchGroup(Metaheuristic):
     difference of two others, whose length follows the logistic map.
     """
 
-    variant: str = "chaotic"
+    variant: str = "plain"
     leader_share: float = 0.2  # of the population
     mutated_share: float = 0.3  # of the leaders, in each iteration
     global_share: float = 0.3  # of the budget, during which the families stay apart

@@ -11,7 +11,7 @@ from feederbench.problem import Generator, Problem, Profile, Siting
 from feederbench.readers import read_network
 from feederbench.search.encoding import Encoding
 from feederbench.search.genes.loops import find_loops, gene_for
-from feederbench.search.genes.units import ESTIMATE
+from feederbench.search.genes.sites import ESTIMATE
 from support.feeders import awkward_network, random_network
 
 DAY = Profile((0.4, 1.0, 0.7, 0.9, 0.5), (1.0,) * 5, {"pv": (0.0, 0.3, 1.0, 0.6, 0.0)})

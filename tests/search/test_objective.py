@@ -37,7 +37,7 @@ def test_the_budget_ends_within_a_batch():
         counted(np.array([[-1.0, 0.1], [0.5, 0], [0.25, 0], [-0.5, 0]]))
     assert counted.evaluations == 3
     assert counted.best.tolist() == [0.25, 0]
-    assert [(one.evaluations, one.loss) for one in counted.improvements] == [(2, 1.5), (3, 1.25)]
+    assert [(one.evaluations, one.value) for one in counted.improvements] == [(2, 1.5), (3, 1.25)]
 
 
 def test_without_time_one_batch_is_still_scored():
@@ -45,7 +45,7 @@ def test_without_time_one_batch_is_still_scored():
     with pytest.raises(Spent):
         hurried(hurried.sample(np.random.default_rng(0), 10))
     assert hurried.evaluations == 2
-    assert hurried.improvements[0].loss <= 1.5
+    assert hurried.improvements[0].value <= 1.5
 
 
 def test_a_stall_forgets_the_leader_and_keeps_the_best():

@@ -8,7 +8,10 @@ from hydra.utils import get_class
 NAMES = ("ga", "pso", "tlbo", "ica", "gwo", "woa", "sma", "aco", "random_search")
 NAMES += ("woa_adaptive", "sma_parallel", "sga")
 # Every update rule, as (name, settings).
-RULES = {name: (name, {}) for name in NAMES} | {"ant_system": ("aco", {"variant": "ant_system"})}
+RULES = {name: (name, {}) for name in NAMES} | {
+    "ant_system": ("aco", {"variant": "ant_system"}),
+    "chaotic_sga": ("sga", {"variant": "chaotic"}),
+}
 
 
 def read_config(name):

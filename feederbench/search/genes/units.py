@@ -1,25 +1,19 @@
-"""Genes for DG: the buses and sizes of new units, and every unit's output in every period."""
+"""Genes for units: the buses and sizes of new DG and banks, and DG's output in every period."""
 
 import math
 from typing import NamedTuple
 
-import networkx as nx
 import numpy as np
 
 from feederbench.errors import InputError
 from feederbench.powerflow.grid import Bools, Floats, Grid, Ints
 from feederbench.powerflow.jit import kernel, subroutine
-from feederbench.powerflow.layout import plain
 
-from .loops import choose, gene_for
-from .sizes import Sizing, estimate_sizes, new_sizing
+from .sites import SiteGenes
 
 # Genes from here up mean "all of it". Full output is often best, and a search must be able to
 # hit it exactly.
 FULL = 0.6
-# A size's gene gives the estimate here, and leaves it slowly for 0 at one end and the cap at the
-# other. It is off the centre of the box, to which some update rules drift whatever the cost.
-ESTIMATE = 0.2
 _MAX_WEIGHTS = 20_000_000
 
 
@@ -36,18 +30,17 @@ class _Layout(NamedTuple):
     """What the kernel needs of the grid. U is G + S."""
 
     dg_bus: Ints  # [G]
+    is_bank: Bools  # [U]
     available: Floats  # [T, U] a given unit's output, or a new one's share of its size
     peak: Floats  # [U] the most of that in any period
     tan: Floats  # [U]
+    q_min: Floats  # [U]
     q_max: Floats  # [U]
     p_gene: Ints  # [U] the unit's gene at the first level, or -1
     q_gene: Ints  # [U]
     p_step: int  # from a unit's gene at one level to that at the next
     q_step: int
     blend: Floats  # [K, T]
-    candidates: Ints
-    site_p_max: float
-    site_total: float
 
 
 class UnitGenes:
@@ -58,83 +51,48 @@ class UnitGenes:
     """
 
     def __init__(self, grid: Grid, closed: Bools, levels: int) -> None:
-        given, sites = len(grid.dg_bus), grid.site_units
-        candidates = _along_feeders(grid, closed) if sites else grid.site_candidates
-        blend = _level_weights(grid, levels)
-        tan = np.append(grid.dg_tan, np.full(sites, grid.site_tan))
-        q_max = np.append(grid.dg_q_max, np.full(sites, grid.site_q_max))
-        available = np.hstack([grid.dg_p_max, np.tile(grid.site_availability[:, None], sites)])
+        self._sites, kinds = SiteGenes(grid, closed), grid.kinds(grid.site_units)
+        given, first, blend = len(grid.dg_bus), len(self._sites.today), _level_weights(grid, levels)
+        free = np.array([True] * given + [kind.dispatch != "fixed" for kind in kinds], dtype=bool)
+        tan = np.append(grid.dg_tan, [kind.q_share for kind in kinds])
+        q_min = np.append(grid.dg_q_min, [kind.q_min for kind in kinds])
+        q_max = np.append(grid.dg_q_max, [kind.q_max for kind in kinds])
+        available = np.column_stack([grid.dg_p_max, *(kind.availability for kind in kinds)])
 
-        has_p = np.arange(given + sites) < (given if grid.site_fixed else given + sites)
-        has_q = has_p & (tan > 0) & (q_max > 0)
-        if len(grid.weight) == 1:
-            has_p[given:] = False  # in a snapshot, a new unit's size is its output
+        # In a snapshot, a new unit's size is its output, unless sizes come in steps.
+        curtails = [k.dispatch == "optimal" and (len(grid.weight) > 1 or k.step > 0) for k in kinds]
+        has_p = np.append(~grid.dg_reactive, curtails).astype(bool)
+        has_q = free & (tan > 0) & (q_max > q_min)
         p_step, q_step = int(has_p.sum()), int(has_q.sum())
         self._layout = _Layout(
-            dg_bus=plain(grid.dg_bus, np.int64),
-            available=plain(available, float),
+            dg_bus=np.array(grid.dg_bus, dtype=np.int64),
+            is_bank=np.array([False] * given + [kind.kind != "dg" for kind in kinds], dtype=bool),
+            available=np.array(available, dtype=float, order="C"),
             peak=available.max(axis=0).astype(float),
             tan=tan,
-            q_max=q_max,
-            p_gene=np.where(has_p, 2 * sites + has_p.cumsum() - 1, -1),
-            q_gene=np.where(has_q, 2 * sites + len(blend) * p_step + has_q.cumsum() - 1, -1),
+            q_min=q_min,
+            q_max=np.where(free, q_max, np.inf),
+            p_gene=np.where(has_p, first + has_p.cumsum() - 1, -1),
+            q_gene=np.where(has_q, first + len(blend) * p_step + has_q.cumsum() - 1, -1),
             p_step=p_step,
             q_step=q_step,
-            blend=plain(blend, float),
-            candidates=plain(candidates, np.int64),
-            site_p_max=float(grid.site_p_max),
-            site_total=float(grid.site_total),
+            blend=np.array(blend, dtype=float, order="C"),
         )
-        self._sizing = new_sizing(grid)
         outputs = len(blend) * (p_step + q_step)
         # Given units at full output, and no new ones.
-        self.today = np.concatenate(
-            [gene_for(np.arange(sites), sites), -np.ones(sites), np.full(outputs, FULL)]
-        )
-        self.choices = np.append(np.full(sites, len(candidates)), np.zeros(sites + outputs))
+        self.today = np.append(self._sites.today, np.full(outputs, FULL))
+        self.choices = np.append(self._sites.choices, np.zeros(outputs))
 
     def decode(self, genes: Floats, first: int, closed: Bools) -> Units:
         """Decode genes[B, first:] for the topologies closed[B, 1 or T, M]."""
         count, (periods, units) = len(genes), self._layout.available.shape
-        bus, size = np.empty((count, units), np.int64), np.empty((count, len(self._sizing.pull)))
+        bus, size = np.empty((count, units), np.int64), np.empty((count, self._sites.count))
         p, q = np.empty((count, periods, units)), np.empty((count, periods, units))
         if size.size:
-            _site(self._layout, self._sizing, genes, first, closed, bus, size)
+            self._sites.decode(genes, first, closed, bus, size)
         if units:
             _dispatch(self._layout, genes, first, bus, size, p, q)
         return Units(bus, size, p, q)
-
-
-@kernel
-def _site(
-    layout: _Layout,
-    sizing: Sizing,
-    genes: Floats,
-    first: int,
-    closed: Bools,
-    bus: Ints,
-    size: Floats,
-) -> None:
-    sites, count, most = size.shape[1], len(layout.candidates), layout.site_p_max
-    for b in range(len(genes)):
-        at, total = bus[b, len(layout.dg_bus) :], 0.0
-        for s in range(sites):
-            place, other = choose(genes[b, first + s], count), 0
-            while other < s:  # a unit whose bus is taken moves on to the next free candidate
-                other += 1
-                if at[other - 1] == layout.candidates[place]:
-                    place, other = (place + 1) % count, 0
-            at[s] = layout.candidates[place]
-        estimate_sizes(sizing, closed[b, 0], at, most, layout.site_total, size[b])
-        for s in range(sites):
-            off = genes[b, first + sites + s] - ESTIMATE
-            if off < 0:
-                size[b, s] *= 1 - min(-off / (1 + ESTIMATE), 1.0) ** 3
-            else:
-                size[b, s] += (most - size[b, s]) * min(off / (1 - ESTIMATE), 1.0) ** 3
-            total += size[b, s]
-        for s in range(sites if total > layout.site_total else 0):
-            size[b, s] *= layout.site_total / total
 
 
 @kernel
@@ -148,11 +106,16 @@ def _dispatch(
             if u < given:
                 bus[b, u] = layout.dg_bus[u]
             scale = 1.0 if u < given else size[b, u - given]
+            tan, q_min = layout.tan[u], layout.q_min[u]
+            least = q_min / tan if q_min > 0 else 0.0  # the P that this Q needs, by (71)
             for t in range(p.shape[1]):
                 share = _share(own, layout.p_gene[u], layout.p_step, layout.blend, t)
-                p[b, t, u] = scale * min(layout.available[t, u], share * layout.peak[u])
+                output = scale * min(layout.available[t, u], max(share * layout.peak[u], least))
+                high = min(output * tan, layout.q_max[u])
+                low = min(max(-output * tan, q_min), high)
                 share = _share(own, layout.q_gene[u], layout.q_step, layout.blend, t)
-                q[b, t, u] = share * min(p[b, t, u] * layout.tan[u], layout.q_max[u])
+                p[b, t, u] = 0.0 if layout.is_bank[u] else output
+                q[b, t, u] = low + share * (high - low)
 
 
 @subroutine
@@ -164,20 +127,10 @@ def _share(genes: Floats, gene: int, step: int, blend: Floats, period: int) -> f
     return max(1 - short / (FULL + 1), 0.0)
 
 
-def _along_feeders(grid: Grid, closed: Bools) -> Ints:
-    """The candidate buses in depth-first order, so that near genes mean near buses."""
-    forest = nx.Graph(
-        zip(grid.from_bus[closed].tolist(), grid.to_bus[closed].tolist(), strict=True)
-    )
-    forest.add_edges_from((-1, bus) for bus in np.flatnonzero(grid.is_substation).tolist())
-    order = np.array(list(nx.dfs_preorder_nodes(forest, -1)), dtype=np.int64)
-    return order[np.isin(order, grid.site_candidates)]
-
-
 def _level_weights(grid: Grid, levels: int) -> Floats:
     """[K, T]: how much each level counts in each period. With enough, each period has its own."""
-    periods = len(grid.weight)
-    if not len(grid.dg_bus) + grid.site_units:
+    periods, new_dg = len(grid.weight), [kind for kind in grid.new_units if kind.kind == "dg"]
+    if not (len(grid.dg_bus) or new_dg):
         return np.ones((1, periods))
     if (periods if levels >= periods else levels**2) * periods > _MAX_WEIGHTS:
         raise InputError(
@@ -187,8 +140,8 @@ def _level_weights(grid: Grid, levels: int) -> Floats:
     if levels >= periods:
         return np.eye(periods)
     demand = _interpolation(grid.p.sum(axis=(1, 2)), levels)
-    new_units = grid.site_units * grid.site_p_max * grid.site_availability
-    supply = _interpolation(grid.dg_p_max.sum(axis=1) + new_units, levels)
+    new_supply = sum(kind.units * kind.size_max * kind.availability for kind in new_dg)
+    supply = _interpolation(grid.dg_p_max.sum(axis=1) + new_supply, levels)
     return (demand[:, None, :] * supply).reshape(-1, len(grid.weight))
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from feederbench.errors import InputError
 
 from ..objective import Objective
+from ..space import Evaluation
 from .m_files import arguments_of, reseeding, sources_of
 from .process import Process
 from .program import Program
@@ -52,6 +53,7 @@ class MatlabSearch(Program):
             "FEEDERBENCH_FUNCTION": self.file.stem,
             "FEEDERBENCH_ARGUMENTS": " ".join(arguments_of(self.file)),
             "FEEDERBENCH_PATH": os.pathsep.join(map(str, [self.file.parent, *on_path])),
+            "FEEDERBENCH_FIGURES": " ".join(Evaluation._fields[:-1]),
             "FEEDERBENCH_SILENCED": " ".join(SILENCED),
         }
         for file in DRIVER.glob("*.m"):

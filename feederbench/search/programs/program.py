@@ -56,7 +56,7 @@ class Program(Metaheuristic):
         self._session.run(objective, self._task(objective, rng), answer)
 
     def _rehearsal(self) -> Metaheuristic:
-        """One that compiles as much, and starts no process."""
+        """One that starts no process."""
         rule = as_method(lambda objective, _: objective(objective.start))
         return rule(evaluations=1, power_flow=self.power_flow)
 

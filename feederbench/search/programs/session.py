@@ -67,6 +67,11 @@ class Session:
         def answer(word: str, text: str) -> Any:
             if word == "cost":
                 return self._costs(text, objective, cost)
+            if word == "figures":
+                return objective.figures(self._rows(text, objective.dimensions).ravel())[:-1]
+            if word == "keep":
+                objective.keep(self._rows(text, objective.dimensions).ravel())
+                return 1
             if word == "sample" and text.isdecimal():
                 return objective.sample(rng, int(text))
             if word in _ATTRIBUTES:

@@ -11,6 +11,10 @@ classdef feederbench_objective
             self.known = struct('cost', cost, 'dimensions', dim, 'population', population, ...
                 'lb', -ones(1, dim), 'ub', ones(1, dim));
             self.known.sample = @(count) reshape(ask(sprintf('sample %d', count)), dim, []).';
+            names = strsplit(getenv('FEEDERBENCH_FIGURES'));
+            self.known.figures = @(x) cell2struct( ...
+                num2cell(ask(['figures' sprintf(' %.17g', x)])), names, 2);
+            self.known.keep = @(x) ask(['keep' sprintf(' %.17g', x)]);
         end
 
         function value = subsref(self, index)
