@@ -1,5 +1,6 @@
 """What the exact methods share: their settings, and the way from a result to an Answer."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import ClassVar
@@ -8,18 +9,19 @@ import numpy as np
 
 from feederbench.errors import Declined, InputError
 from feederbench.method import Answer, Budget, Method, Progress
-from feederbench.powerflow.evaluation import power_flow, smallest_problem
+from feederbench.powerflow.evaluation import compile_kernels, power_flow
 from feederbench.powerflow.grid import Grid, build_grid
 from feederbench.powerflow.plan import Plan, to_solution
 from feederbench.powerflow.topology import initial_topology
-from feederbench.problem import Generator, Problem, Solution
+from feederbench.problem import Problem, Solution
 from feederbench.problem.features import in_words
 
-from ..local.local_search import compile_search
+from ..local.local_search import search_compilations
 from ..prover import sequence, supply_bound
 from ..prover.chains.step import compile_chains, needs_chains
 from ..prover.clock import OutOfTime
 from ..prover.dispatch.leaves import compile_leaves
+from ..prover.features import ANY_DG, ANY_OBJECTIVE
 from ..prover.load_laws import is_linear, linear_law, quadratic_law
 from ..prover.proof import within_gap
 from ..prover.schedules.whole_horizon import bound_horizon
@@ -56,9 +58,18 @@ class ExactMethod(Method):
             if not isinstance(getattr(self, key, False), bool):
                 raise InputError(f"method.{key}={getattr(self, key)}: use true or false")
 
+    def compilations(self, problem: Problem | None) -> Sequence[Callable[[], object]]:
+        if self.warm_start:
+            return search_compilations(problem)
+        return (compile_kernels,) if problem is None else ()
+
     def prepare(self) -> None:
-        compile_search()
-        self.solve(_tiny_problem(), 0, Budget(np.inf))
+        for compile_part in self.compilations(None):
+            compile_part()
+
+    def prepare_for(self, problem: Problem) -> None:
+        for compile_part in self.compilations(problem):
+            compile_part()
 
     def checked_grid(self, problem: Problem) -> Grid:
         """Raises Declined where there is no radial topology, or the model would be too large."""
@@ -79,26 +90,29 @@ class ExactMethod(Method):
 class TrueFlowMethod(ExactMethod):
     """Its answer is a true power flow under its load law, and its model only gives bounds."""
 
+    handles: ClassVar[frozenset[str]] = ANY_OBJECTIVE
+
     probing: bool = True
 
-    def prepare(self) -> None:
-        compile_leaves(build_grid(_tiny_problem()))
-        super().prepare()
-
-    def prepare_for(self, problem: Problem) -> None:
-        if self.probing and problem.siting.units:
-            compile_siting(build_grid(problem))
-        if self.probing and needs_chains(build_grid(problem)):
-            compile_chains()
+    def compilations(self, problem: Problem | None) -> Sequence[Callable[[], object]]:
+        if problem is None:
+            return *super().compilations(None), compile_leaves
+        grid = self.with_own_law(build_grid(problem))
+        parts = [*search_compilations(problem)]
+        if self.probing and grid.site_units and sequence.takes(compile_siting, grid):
+            parts.append(partial(compile_siting, grid))
+        if self.probing and sequence.takes(needs_chains, grid) and needs_chains(grid):
+            parts.append(compile_chains)
+        return parts
 
     def with_own_law(self, grid: Grid) -> Grid:
         return merge_series_lines(grid)
 
     @own_thread_pool()
     def bound(self, problem: Problem, solution: Solution, budget: Budget) -> float | None:
-        if not self.probing:
-            return None
         own = self.with_own_law(build_grid(problem))
+        if not (self.probing and sequence.takes(bound_horizon, own)):
+            return None
         closed = ~np.isin(np.arange(len(own.r)), solution.open_lines[0])
         sites = np.array([site.bus for site in solution.sites], dtype=np.int64)
         return bound_horizon(own, closed[None], self.gap, budget, sites)
@@ -117,11 +131,17 @@ class TrueFlowMethod(ExactMethod):
         proof = sequence.prove(own, strategy, self.gap, budget)
         same_law = is_linear(grid) or not is_linear(own)
         model = _EXACT if same_law else "the linear load law"
-        plan, loss_kw = proof.incumbent.plan, proof.incumbent.loss_kw
-        outcome = Outcome(
-            loss_kw, proof.bound_kw, proof.nodes, proof.trouble, proof.bound_kw == np.inf
-        )
+        plan, value = proof.incumbent.plan, proof.incumbent.objective
+        outcome = Outcome(value, proof.bound, proof.nodes, proof.trouble, proof.bound == np.inf)
         answer = _conclude(outcome, model, proof.proved_by, self.gap, proof.history(), budget)
+        if "objective" in grid.features:
+            answer = replace(
+                answer,
+                claimed_objective=answer.claimed_loss_kw,
+                objective_bound=answer.lower_bound_kw,
+                claimed_loss_kw=None if plan is None else proof.incumbent.loss_kw,
+                lower_bound_kw=None,
+            )
         if plan is None:
             return answer
         return replace(
@@ -136,6 +156,7 @@ class TrueFlowMethod(ExactMethod):
 class ApproximateMethod(ExactMethod):
     """It claims what its model says, true power flow or not."""
 
+    handles: ClassVar[frozenset[str]] = ANY_DG
     as_printed: ClassVar[bool] = False
 
     probing: bool = field(default=False, kw_only=True)
@@ -205,15 +226,11 @@ class PrintedMethod(ApproximateMethod):
     warm_start: bool = field(default=False, kw_only=True)
 
 
-def _tiny_problem() -> Problem:
-    return replace(smallest_problem(), generators=(Generator(1, 10.0),))
-
-
 def _conclude(
     outcome: Outcome, model: str, source: str, gap: float, progress: list[Progress], budget: Budget
 ) -> Answer:
     """An Answer without its solution, that says in words what was proved and for which model."""
-    loss_kw, bound_kw = outcome.value, min(outcome.bound, outcome.value)
+    value, bound = outcome.value, min(outcome.bound, outcome.value)
     details: dict[str, float | int | str] = {"nodes": outcome.nodes, "model": model}
     answer = Answer(None, details=details, proved_by=source, exact=model == _EXACT)
     timed_out = budget.remaining_s < 0.05 * budget.time_limit_s
@@ -223,17 +240,25 @@ def _conclude(
         if model != _EXACT:
             reason += f" under {model}; that holds for this model only, so try method=minlp"
         return replace(answer, proved=True, reason=reason)
-    answer = replace(answer, lower_bound_kw=bound_kw, progress=tuple(progress))
-    if loss_kw == np.inf:
+    known = bound if bound > -np.inf else None
+    answer = replace(answer, lower_bound_kw=known, progress=tuple(progress))
+    if value == np.inf:
         reason = f"{cause} left no answer within the limits, and no proof that there is none"
         return replace(answer, reason=reason)
-    proved = within_gap(loss_kw, bound_kw, gap)
+    proved = within_gap(value, bound, gap)
     if proved:
         reason = "" if model == _EXACT else f"proved for this model only: {model}"
+    elif known is None:
+        reason = "there is no bound: the plans are too many to enumerate, and "
+        reason += (
+            f"{cause} came before the model gave one"
+            if timed_out
+            else outcome.trouble or "the model is too large"
+        )
     else:
-        reason = f"{cause} left a gap of {1 - bound_kw / loss_kw:.2%}"
-    history = (*progress, Progress(budget.elapsed_s, loss_kw, None, bound_kw))
-    return replace(answer, claimed_loss_kw=loss_kw, proved=proved, progress=history, reason=reason)
+        reason = f"{cause} left a gap of {(value - bound) / max(abs(value), 1e-12):.2%}"
+    history = (*progress, Progress(budget.elapsed_s, value, None, known))
+    return replace(answer, claimed_loss_kw=value, proved=proved, progress=history, reason=reason)
 
 
 def _law_losses(grid: Grid, plan: Plan) -> dict[str, float]:

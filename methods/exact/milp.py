@@ -10,8 +10,8 @@ from feederbench.problem import Problem
 from ..prover.load_laws import linear_law
 from ..prover.series_lines import merge_series_lines
 from .base import ApproximateMethod
-from .model import balance, currents, dg, flows, switches
-from .model.formulation import Formulation, mean_loss
+from .model import balance, currents, dg, flows, objective, switches
+from .model.formulation import Formulation
 
 
 def piecewise_linear(segments: int) -> Formulation:
@@ -27,8 +27,14 @@ def piecewise_linear(segments: int) -> Formulation:
             balance.power_balance,  # (61), (62)
             balance.substation_power_factor,  # (70)
             partial(currents.piecewise_squares, segments=segments),
+            objective.figures,
         ),
-        overall=(dg.new_units, switches.change_cap, switches.operation_cap, mean_loss),
+        overall=(
+            dg.new_units,
+            switches.change_cap,
+            switches.operation_cap,
+            objective.weighted_figures,
+        ),
         holds_every_power_flow=False,
     )
 

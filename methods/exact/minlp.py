@@ -8,7 +8,7 @@ from feederbench.problem import Problem
 
 from .base import TrueFlowMethod
 from .miqcp import CONIC
-from .model import balance, currents
+from .model import balance, currents, dg
 
 NONCONVEX = replace(
     CONIC,
@@ -18,6 +18,7 @@ NONCONVEX = replace(
         balance.exponential_loads,  # (3), (4)
         currents.reverse_cone,  # (37)
     ),
+    overall=(*CONIC.overall, dg.impedance_law),
 )
 
 

@@ -5,12 +5,11 @@ from typing import ClassVar
 
 from feederbench.errors import InputError
 from feederbench.method import Answer, Budget
-from feederbench.powerflow.evaluation import compile_kernels
 from feederbench.problem import Problem
 
 from .base import PrintedMethod
-from .model import dg, printed, switches
-from .model.formulation import Formulation, mean_loss
+from .model import dg, objective, printed, switches
+from .model.formulation import Formulation
 
 PRINTED_NONCONVEX = Formulation(
     name="printed MINLP model",
@@ -20,8 +19,14 @@ PRINTED_NONCONVEX = Formulation(
         printed.magnitudes,  # (37)-(39)
         printed.voltage_law,  # (36), (41)
         printed.power_balance,  # (34), (35), (42), with the loads (3), (4)
+        objective.figures,
     ),
-    overall=(dg.new_units, switches.change_cap, switches.operation_cap, mean_loss),  # (33)
+    overall=(
+        dg.new_units,
+        switches.change_cap,
+        switches.operation_cap,
+        objective.weighted_figures,  # (33)
+    ),
     holds_every_power_flow=False,
 )
 
@@ -38,9 +43,6 @@ class MinlpPrinted(PrintedMethod):
         super().__post_init__()
         if self.warm_start:
             raise InputError("method.warm_start=true: minlp_printed always starts cold")
-
-    def prepare(self) -> None:
-        compile_kernels()
 
     def solve(self, problem: Problem, seed: int, budget: Budget) -> Answer:
         own, words = self.checked_grid(problem), "the printed non-convex equations"

@@ -8,8 +8,8 @@ from feederbench.problem import Problem
 
 from ..prover.load_laws import linear_law
 from .base import TrueFlowMethod
-from .model import balance, currents, dg, flows, growth, switches
-from .model.formulation import Formulation, mean_loss
+from .model import balance, currents, dg, flows, growth, objective, switches
+from .model.formulation import Formulation
 
 CONIC = Formulation(
     name="tight conic model",
@@ -24,8 +24,9 @@ CONIC = Formulation(
         balance.substation_power_factor,  # (70)
         currents.cone,  # (64)
         growth.growing_currents,
+        objective.figures,
     ),
-    overall=(dg.new_units, switches.change_cap, switches.operation_cap, mean_loss),
+    overall=(dg.new_units, switches.change_cap, switches.operation_cap, objective.weighted_figures),
     holds_every_power_flow=True,
 )
 

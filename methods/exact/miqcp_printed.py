@@ -7,8 +7,8 @@ from feederbench.problem import Problem
 
 from ..prover.load_laws import linear_law
 from .base import PrintedMethod
-from .model import dg, printed, switches
-from .model.formulation import Formulation, mean_loss
+from .model import dg, objective, printed, switches
+from .model.formulation import Formulation
 
 PRINTED = Formulation(
     name="printed MIQCP model",
@@ -18,8 +18,9 @@ PRINTED = Formulation(
         printed.squares,  # (64)-(66), (77), (78)
         printed.voltage_law,  # (63), (67)
         printed.power_balance,  # (61), (62), (70)
+        objective.figures,
     ),
-    overall=(dg.new_units, switches.change_cap, switches.operation_cap, mean_loss),
+    overall=(dg.new_units, switches.change_cap, switches.operation_cap, objective.weighted_figures),
     holds_every_power_flow=False,
 )
 

@@ -8,8 +8,8 @@ from feederbench.problem import Problem
 from ..prover.load_laws import linear_law
 from ..prover.series_lines import merge_series_lines
 from .base import ApproximateMethod
-from .model import balance, currents, dg, flows, switches
-from .model.formulation import Formulation, mean_loss
+from .model import balance, currents, dg, flows, objective, switches
+from .model.formulation import Formulation
 
 LOSSLESS = Formulation(
     name="lossless model",
@@ -23,8 +23,9 @@ LOSSLESS = Formulation(
         balance.power_balance,  # (61), (62)
         balance.substation_power_factor,  # (70)
         currents.flat_voltage_square,
+        objective.figures,
     ),
-    overall=(dg.new_units, switches.change_cap, switches.operation_cap, mean_loss),
+    overall=(dg.new_units, switches.change_cap, switches.operation_cap, objective.weighted_figures),
     holds_every_power_flow=False,
 )
 

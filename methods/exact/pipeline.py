@@ -23,25 +23,27 @@ def solve_model(formulation: Formulation, solver: str, proof: Proof, budget: Bud
     except (OutOfTime, NumericalTrouble) as cause:
         proof.trouble = str(cause) or proof.trouble
         return
-    leaves = Leaves(incumbent, proof.gap)
+    leaves, cutoff = Leaves(incumbent, proof.gap), proof.cutoff
 
     def settle() -> Leaf:
-        closed, built = read_choices(model, grid)
-        bound = leaves.settle(closed, budget, site_bus=grid.site_candidates[built])
-        return Leaf(bound, incumbent.loss_kw, alternatives(model, closed))
+        closed, sites = read_choices(model, grid)
+        bound = leaves.settle(closed, budget, site_bus=sites)
+        return Leaf(bound, incumbent.objective, alternatives(model, grid, closed))
 
     def watch(_: float, bound: float) -> None:
         proof.raise_bound(bound, source)
 
     outcome = solve_with(
-        solver, model, Request(budget, proof.gap, incumbent.loss_kw, watch, settle)
+        solver, model, Request(budget, proof.gap, incumbent.objective, watch, settle)
     )
     if outcome.value < np.inf:
-        plan = read_plan(model, grid)
-        incumbent.offer_switches(plan.closed, plan.site_bus)
-        incumbent.offer(plan)
+        incumbent.offer_switches(*read_choices(model, grid))
+        incumbent.offer(read_plan(model, grid))
     if outcome.infeasible:
         proof.rule_out(source)
     proof.raise_bound(outcome.bound, source)
     proof.nodes += outcome.nodes
     proof.trouble = outcome.trouble or proof.trouble
+    # The planes under a voltage figure are exact only at the answer that the model was built on.
+    if "objective" in grid.features and incumbent.objective < cutoff and not proof.settled:
+        solve_model(formulation, solver, proof, budget)

@@ -42,15 +42,16 @@ class Envelope(NamedTuple):
     spread: Floats
 
 
-def envelope(grid: Grid, voltage: Floats | None = None) -> Envelope:
+def envelope(grid: Grid, voltage: Floats | None = None, ranges: Floats | None = None) -> Envelope:
     """Enclose any law within the voltage limits, most closely from below near `voltage[T, N]`.
 
     Bounds on loss rest on the least demand, so convex terms take their tangent and concave ones
-    their secant.
+    their secant. Voltage `ranges[2, T, N]` take the place of the limits.
     """
     demand = np.stack([grid.p, grid.q], axis=1)
     constant, slope, spread = np.zeros((3, *demand.shape[:3]))
-    v_low, v_high = grid.vmin**2, grid.vmax**2 + 1e-9
+    low, high = (grid.vmin, grid.vmax) if ranges is None else ranges[:, :, None]
+    v_low, v_high = low**2, high**2 + 1e-9  # a secant needs two points
     at = np.clip(1.0 if voltage is None else voltage[:, None, :] ** 2, v_low, v_high)
     for size, half in zip(np.moveaxis(demand, 3, 0), grid.exponents / 2, strict=True):
         if half in (0, 1):

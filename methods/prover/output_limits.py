@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from feederbench.powerflow.grid import Bools, Floats, Grid, Ints
+from feederbench.powerflow.plan import NO_SITES, Plan
 
 CORNERS = 6
 
@@ -42,8 +43,8 @@ class OutputLimits(NamedTuple):
 
 def output_limits(
     grid: Grid,
-    site_kind: Ints | None = None,
-    site_bus: Ints | None = None,
+    site_kind: Ints = NO_SITES,
+    site_bus: Ints = NO_SITES,
     sizes: Floats | None = None,
 ) -> OutputLimits:
     """With new units of these kinds at these buses, of any size or within `sizes[2, S]`."""
@@ -51,8 +52,7 @@ def output_limits(
     for_q_min = np.divide(grid.dg_q_min, tan, out=np.zeros(len(tan)), where=tan > 0)
     p_low = np.clip(np.maximum(p_high * grid.dg_reactive, for_q_min), 0, p_high)
     parts = [_dispatchable(grid.dg_bus, p_low, p_high, grid.dg_q_min, grid.dg_q_max, tan)]
-    for k, kind in enumerate(grid.new_units if site_bus is not None else ()):
-        assert site_bus is not None
+    for k, kind in enumerate(grid.new_units):
         bus = site_bus[site_kind == k]
         size = (
             np.outer([0, kind.size_max], np.ones(len(bus)))
@@ -72,16 +72,40 @@ def output_limits(
     return OutputLimits(*(np.concatenate(part, axis=-1) for part in zip(*parts, strict=True)))
 
 
-def candidate_limits(grid: Grid) -> OutputLimits:
-    """With a new unit of each kind on every one of its candidate buses."""
+def nominal_limits(grid: Grid, site_kind: Ints, site_bus: Ints, sizes: Floats) -> OutputLimits:
+    """As a Plan states outputs: a bank of constant impedance by what it gives at 1 p.u."""
+    flat = np.ones(len(grid.vmin))
+    return output_limits(grid._replace(vmin=flat, vmax=flat), site_kind, site_bus, sizes)
+
+
+def legal_plan(
+    grid: Grid, closed: Bools, site_kind: Ints, site_bus: Ints, size: Floats, output: Floats
+) -> Plan:
+    """A plan near a relaxation's sizes [S] and output [T, 2, U] that keeps every unit's limits."""
+    size = size.copy()
+    for k, kind in enumerate(grid.new_units):
+        own = size[site_kind == k].clip(0, kind.size_max)
+        if kind.step:
+            up = 0.5 - 1e-6 if kind.dispatch == "optimal" else 0.0  # spare capacity does no harm
+            own = np.round(own / kind.step + up) * kind.step
+        if own.sum() > kind.total * (1 + 1e-12):
+            own *= kind.total / own.sum()
+            own = own // kind.step * kind.step if kind.step else own
+        size[site_kind == k] = own
+    output = nominal_limits(grid, site_kind, site_bus, np.array([size, size])).clip(output)
+    return Plan(closed, site_bus, size, output[:, 0], output[:, 1], site_kind)
+
+
+def candidates(grid: Grid) -> tuple[Ints, Ints]:
+    """The kind and the bus of each place where a new unit may go."""
     buses = [kind.candidates for kind in grid.new_units]
     kinds = np.repeat(np.arange(len(buses)), [len(bus) for bus in buses])
-    return output_limits(grid, kinds, np.concatenate([grid.dg_bus[:0], *buses]))
+    return kinds, np.concatenate([NO_SITES, *buses])
 
 
 def injection_range(grid: Grid) -> Floats:
     """[2, T, 2, N] the least and the most P and Q that decisions can inject at each bus."""
-    limits = candidate_limits(grid)
+    limits = output_limits(grid, *candidates(grid))
     total = np.zeros((len(grid.vmin), 2, len(grid.weight), 2))
     np.add.at(total, limits.bus, np.moveaxis(np.array([limits.low, limits.high]), 3, 0))
     return np.moveaxis(total, 0, 3)

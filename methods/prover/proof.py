@@ -1,6 +1,7 @@
 """How far a proof has come: docs/theory/README.md#what-a-proof-is."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -46,55 +47,63 @@ class Proof:
         self.nodes = 0
         self.model_follows = True  # else the steps are all there is, and may use all the time
         self.trouble = ""  # what kept a solver from finishing, other than the time
+        self.between_steps: Callable[[], None] = lambda: None  # may offer better answers
         self.proved_by = ""  # what gave the bound
-        self._bound_kw, self._dropped_kw, self._logged_s = 0.0, np.inf, 0.0
+        self._bound = -np.inf if "objective" in grid.features else 0.0
+        self._dropped, self._logged_s = np.inf, 0.0
 
     @property
-    def bound_kw(self) -> float:
-        """For the whole problem; inf if nothing holds the limits."""
-        return min(self._bound_kw, self.incumbent.loss_kw)
+    def bound(self) -> float:
+        """For the whole problem, in the objective's unit; inf if nothing holds the limits."""
+        return min(self._bound, self.incumbent.objective)
 
     @property
-    def cutoff_kw(self) -> float:
+    def cutoff(self) -> float:
         """Whatever has a bound of at least this need not be searched."""
-        return cutoff_below(self.incumbent.loss_kw, self.gap)
+        return cutoff_below(self.incumbent.objective, self.gap)
+
+    bound_kw, cutoff_kw = bound, cutoff  # as the bounds on loss know them
 
     @property
     def settled(self) -> bool:
-        return within_gap(self.incumbent.loss_kw, self.bound_kw, self.gap)
+        return within_gap(self.incumbent.objective, self.bound, self.gap)
 
-    def raise_bound(self, bound_kw: float, source: str = "") -> None:
-        """Take a bound that holds for all that is still in `slots`. `source` says what gave it."""
-        self._accept(bound_kw, source)
+    def raise_bound(self, bound: float, source: str = "") -> None:
+        """Take a bound that holds for all that is still in `slots`. `source` says what gave it.
+
+        One that is not finite is taken for a fault of arithmetic, and ignored.
+        """
+        if math.isfinite(bound):
+            self._accept(bound, source)
+        self.between_steps()
 
     def rule_out(self, source: str) -> None:
         """A search has ended, and no plan in `slots` holds the limits and beats the incumbent."""
         self._accept(np.inf, source)
 
-    def _accept(self, bound_kw: float, source: str) -> None:
-        bound_kw = float(min(bound_kw, self._dropped_kw))
-        if not bound_kw > self._bound_kw:
-            return
-        self._bound_kw, now = bound_kw, self._budget.elapsed_s
-        self.proved_by = source or self.proved_by
-        if self.bound_kw < np.inf:
-            self._budget.report(Progress(now, None, None, self.bound_kw))
-            if now > 1.2 * self._logged_s:
-                self._logged_s = now
-                self.incumbent.progress.append(Progress(now, None, None, self.bound_kw))
-
-    def narrow(self, slots: list[Grid], dropped_kw: float) -> None:
-        """Search only these from now on. `dropped_kw` is a bound on all that they leave out."""
+    def narrow(self, slots: list[Grid], dropped: float) -> None:
+        """Search only these from now on. `dropped` is a bound on all that they leave out."""
         self.slots = [slot._replace(max_changes=None) for slot in slots]
-        self._dropped_kw = min(self._dropped_kw, dropped_kw)
+        self._dropped = min(self._dropped, dropped if dropped > -np.inf else -np.inf)
 
     def history(self) -> list[Progress]:
-        """The loss and the bound as they stood each time that either moved."""
-        steps, loss_kw, bound_kw = [], None, None
+        """The value and the bound as they stood each time that either moved."""
+        steps, value, bound = [], None, None
         for step in self.incumbent.progress:
-            loss_kw = loss_kw if step.loss_kw is None else step.loss_kw
-            bound_kw = bound_kw if step.lower_bound_kw is None else step.lower_bound_kw
-            if loss_kw is not None and bound_kw is not None:
-                bound_kw = min(bound_kw, loss_kw)
-            steps.append(Progress(step.time_s, loss_kw, None, bound_kw))
+            value = value if step.loss_kw is None else step.loss_kw
+            bound = bound if step.lower_bound_kw is None else step.lower_bound_kw
+            if value is not None and bound is not None:
+                bound = min(bound, value)
+            steps.append(Progress(step.time_s, value, None, bound))
         return steps
+
+    def _accept(self, bound: float, source: str) -> None:
+        bound = float(min(bound, self._dropped))
+        if not bound > self._bound:
+            return
+        self._bound, self.proved_by, now = bound, source or self.proved_by, self._budget.elapsed_s
+        if self.bound < np.inf:
+            self._budget.report(Progress(now, None, None, self.bound))
+            if now > 1.2 * self._logged_s:  # keeps a record short
+                self._logged_s = now
+                self.incumbent.progress.append(Progress(now, None, None, self.bound))

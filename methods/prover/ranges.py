@@ -86,6 +86,23 @@ def flow_bounds(
     return Bounds(voltage, head_voltage, drawn, current * (1 + 1e-6) + _MARGIN, extra)
 
 
+def within_reach(grid: Grid, most_loss: float) -> Grid:
+    """The grid with its voltage limits drawn in to what a plan of this mean loss can reach.
+
+    See docs/theory/ranges.md#voltages-from-the-loss.
+    """
+    squared = grid.r**2 + grid.x**2
+    if not (0 <= most_loss < np.inf and is_passive(grid)) or squared[grid.r <= 0].any():
+        return grid
+    length = (squared[grid.r > 0] / grid.r[grid.r > 0]).sum()
+    reach = np.sqrt(length * most_loss / grid.weight.min())
+    gain = np.exp(min(np.abs(np.log(grid.ratio)).sum(), 50.0))
+    sources = grid.vmin[grid.is_substation]
+    low, high = sources.min() / gain - gain * reach, gain * (sources.max() + reach)
+    vmin = np.clip(low, grid.vmin, grid.vmax)
+    return grid._replace(vmin=vmin, vmax=np.clip(high, vmin, grid.vmax))
+
+
 def _times(factor: Floats, interval: Floats) -> Floats:
     first, second = factor * interval[0], factor * interval[1]
     return np.array([np.minimum(first, second), np.maximum(first, second)])

@@ -8,14 +8,16 @@ has a feature that it does not list, it returns at once. Nothing runs after the 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from inspect import getmodule
 
 from feederbench.method import Budget
 from feederbench.powerflow.changes import beyond_reach
 from feederbench.powerflow.grid import Grid
+from feederbench.problem.features import BASIC_FEATURES
 
+from .all_plans import enumerate_plans
 from .chains.step import search_chains
 from .enumeration import can_enumerate, enumerate_topologies
-from .features import ANY_DG
 from .proof import Proof
 from .schedules.by_period import prove_by_period
 from .schedules.capped_schedule import needs_tolls, prove_with_tolls
@@ -25,7 +27,7 @@ from .warm_start import first_answer
 
 Step = Callable[[Proof, Budget], None]
 
-OWN_BOUNDS: tuple[Step, ...] = (search_chains, enumerate_topologies, bound_sites)
+OWN_BOUNDS: tuple[Step, ...] = (search_chains, enumerate_topologies, bound_sites, enumerate_plans)
 
 # In lines times periods. Pyomo takes about a second for every 2,000.
 MAX_MODEL_SIZE = 60_000
@@ -44,13 +46,18 @@ class Strategy:
     models: tuple[Step, ...]
 
 
+def takes(step: Callable[..., object], grid: Grid) -> bool:
+    """Whether the step's module lists all the problem's features."""
+    return bool(grid.features <= vars(getmodule(step)).get("HANDLES", BASIC_FEATURES))
+
+
 def model_size(grid: Grid) -> int:
     return len(grid.r) * len(grid.weight)
 
 
 def splits_periods(grid: Grid) -> bool:
     """Whether nothing but a cap on operations ties the periods together."""
-    return grid.hourly and not grid.site_units and grid.features <= ANY_DG
+    return grid.hourly and not grid.site_units and takes(prove_by_period, grid)
 
 
 def prove(grid: Grid, strategy: Strategy, gap: float, budget: Budget) -> Proof:
@@ -61,7 +68,7 @@ def prove(grid: Grid, strategy: Strategy, gap: float, budget: Budget) -> Proof:
     if strategy.warm_start:
         first_answer(proof, budget)
     by_period = partial(prove_by_period, proof, partial(_advance_period, strategy))
-    if strategy.bounds and needs_tolls(grid):
+    if strategy.bounds and takes(needs_tolls, grid) and needs_tolls(grid):
         starts = by_period(max(gap, _FIRST_GAP), budget.portion(0.2))
         prove_with_tolls(proof, starts, budget)
     elif splits_periods(grid):
@@ -83,7 +90,8 @@ def _advance_period(strategy: Strategy, proof: Proof, budget: Budget) -> None:
 def _advance(strategy: Strategy, proof: Proof, budget: Budget) -> None:
     proof.model_follows = _model_helps(proof.grid, strategy)
     last = (bound_by_supply,) * (model_size(proof.grid) > LARGE_MODEL_SIZE)
-    for step in strategy.bounds + last + strategy.models * proof.model_follows:
+    bounds = tuple(step for step in strategy.bounds if takes(step, proof.grid))
+    for step in bounds + last + strategy.models * proof.model_follows:
         if not proof.settled and budget.remaining_s:
             step(proof, budget)
 

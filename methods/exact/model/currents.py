@@ -19,6 +19,7 @@ class Cone(NamedTuple):
     current: Any
     voltage: Any
     scale: float
+    resistance: float  # with it, an error in the current counts as loss
 
 
 def cone(block: Any, period: Period) -> None:
@@ -29,7 +30,7 @@ def cone(block: Any, period: Period) -> None:
 def reverse_cone(block: Any, period: Period) -> None:
     """The non-convex V^2 I^2 <= P^2 + Q^2. With the cone, it makes the equality (37)."""
     block.surface = pyo.ConstraintList()
-    for a, (p, q, current, voltage, scale) in enumerate(block.cones):
+    for a, (p, q, current, voltage, scale, _) in enumerate(block.cones):
         block.surface.add(p * p + q * q >= scale * voltage * current)
         if not period.arcs.forced[a]:
             block.surface.add(current <= float(period.bounds.current[a]) * period.use[a])
@@ -66,7 +67,14 @@ def piecewise_squares(block: Any, period: Period, segments: int) -> None:
 
 def _arc_cones(block: Any, voltages: list[tuple[Any, float]]) -> list[Cone]:
     return [
-        Cone(block.flow[0, a], block.flow[1, a], block.current[a], voltage, scale)
+        Cone(
+            block.flow[0, a],
+            block.flow[1, a],
+            block.current[a],
+            voltage,
+            scale,
+            block.resistance[a],
+        )
         for a, (voltage, scale) in enumerate(voltages)
     ]
 
@@ -75,5 +83,5 @@ def add_cones(block: Any, cones: list[Cone]) -> None:
     """The rows, and the list from which outer approximation makes its tangents."""
     block.cones = cones
     block.cone = pyo.ConstraintList()
-    for p, q, current, voltage, scale in block.cones:
+    for p, q, current, voltage, scale, _ in block.cones:
         block.cone.add(p * p + q * q <= scale * voltage * current)

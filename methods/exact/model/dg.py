@@ -1,61 +1,85 @@
-"""Pyomo blocks for DG: which new units to build, and what each unit produces."""
+"""Pyomo blocks for DG and capacitor banks: which new units to build, and what each unit gives.
+
+See docs/theory/models.md#units.
+"""
 
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
 from feederbench.powerflow.grid import Grid
 
 from ...prover.features import ANY_OBJECTIVE
+from ...prover.output_limits import candidates, output_limits
 from .formulation import Period
 
 HANDLES = ANY_OBJECTIVE
 
 
-def new_units(model: Any, grid: Grid) -> None:
-    """At most `site_units` candidates get a unit, within the caps on its size and on the total."""
-    candidates = range(len(grid.site_candidates))
-    model.built = pyo.Var(candidates, within=pyo.Binary)
-    model.size = pyo.Var(candidates, bounds=(0, grid.site_p_max))
-    if not candidates:
-        return
-    model.size_if_built = pyo.Constraint(
-        candidates, rule=lambda m, c: m.size[c] <= grid.site_p_max * m.built[c]
-    )
-    model.output_within_size = pyo.ConstraintList()
-    for t, block in model.period.items():
-        for c, size in model.size.items():
-            beyond = block.output[0, len(grid.dg_bus) + c] - float(grid.site_availability[t]) * size
-            model.output_within_size.add((0 if grid.site_fixed else None, beyond, 0))
-    model.unit_count = pyo.Constraint(expr=sum(model.built.values()) <= grid.site_units)
-    if grid.site_total < grid.site_units * grid.site_p_max:
-        model.total_size = pyo.Constraint(expr=sum(model.size.values()) <= grid.site_total)
-
-
 def dispatch(block: Any, period: Period) -> None:
-    """(68), (69), (71): 0 <= P <= available and 0 <= Q <= min(Q_max, P tan phi).
+    """(68), (69), (71): P and Q within their limits, and |Q| <= P tan phi.
 
     `block.output[c, u]` is P (c = 0) or Q (c = 1) of unit u: the given units, then the candidates.
     `block.generation[c][n]` sums them by bus.
     """
-    grid = period.grid
-    given, available = len(grid.dg_bus), float(grid.site_availability[0])
-    units = [
-        *zip(grid.dg_bus, grid.dg_p_max[0], grid.dg_q_max, grid.dg_tan, strict=True),
-        *(
-            (bus, grid.site_p_max * available, grid.site_q_max, grid.site_tan)
-            for bus in grid.site_candidates
-        ),
-    ]
-    block.output = pyo.Var((0, 1), range(len(units)), within=pyo.NonNegativeReals)
+    limits = output_limits(period.grid, *candidates(period.grid))
+    box = np.stack([limits.low[0], limits.high[0]], axis=2).tolist()
+    block.output = pyo.Var((0, 1), range(len(limits.bus)), bounds=lambda _, c, u: box[c][u])
     block.capability = pyo.ConstraintList()
-    block.generation = [[0] * len(grid.vmin), [0] * len(grid.vmin)]
-    for u, (bus, p_max, q_max, tan) in enumerate(units):
+    block.generation = [[0] * len(period.grid.vmin), [0] * len(period.grid.vmin)]
+    for u, (bus, tan) in enumerate(zip(limits.bus.tolist(), limits.tan.tolist(), strict=True)):
         p, q = block.output[0, u], block.output[1, u]
-        p.setub(float(p_max))
-        q.setub(float(min(q_max, p_max * tan)))
         block.generation[0][bus] += p
         block.generation[1][bus] += q
         if tan:
-            least = 0 if u >= given and grid.site_fixed else None
-            block.capability.add((least, q - float(tan) * p, 0))
+            block.capability.add(q <= tan * p)
+        if tan and q.lb < 0:
+            block.capability.add(-q <= tan * p)
+
+
+def new_units(model: Any, grid: Grid) -> None:
+    """Of each kind, at most `units` candidates get one, within the caps on size and on the total.
+
+    The tree on HiGHS takes the numbers of steps as continuous, and leaves them to `Leaves`.
+    """
+    site_kind, site_bus = candidates(grid)
+    model.built = pyo.Var(range(len(site_bus)), within=pyo.Binary)
+    model.size = pyo.Var(
+        model.built.index_set(), bounds=lambda _, c: (0, grid.new_units[site_kind[c]].size_max)
+    )
+    model.steps = pyo.VarList(within=pyo.NonNegativeIntegers)
+    model.bank_output = []  # (Q, size, V^2) of each bank of constant impedance in each period
+    rows = model.unit_limits = pyo.ConstraintList()
+    for k, kind in enumerate(grid.new_units):
+        own = np.flatnonzero(site_kind == k).tolist()
+        rows.add(sum(model.built[c] for c in own) <= kind.units)
+        if kind.total < kind.units * kind.size_max:
+            rows.add(sum(model.size[c] for c in own) <= kind.total)
+        for c in own:
+            size = model.size[c]
+            rows.add(size <= kind.size_max * model.built[c])
+            if kind.step:
+                rows.add(size == kind.step * model.steps.add())
+            for t, block in model.period.items():
+                p, q = (block.output[part, len(grid.dg_bus) + c] for part in (0, 1))
+                available = float(kind.availability[t]) * size
+                rows.add(
+                    (None if kind.dispatch == "optimal" else 0, p - kind.p_share * available, 0)
+                )
+                if kind.exponent:
+                    model.bank_output.append((q, size, block.voltage[int(site_bus[c])]))
+                elif kind.dispatch == "fixed":
+                    rows.add(q == kind.q_share * available)
+    for q, size, v in model.bank_output:  # McCormick's four planes around Q = size V^2
+        rows.add(q >= v.lb * size)
+        rows.add(q <= v.ub * size)
+        rows.add(q >= v.ub * size + size.ub * (v - v.ub))
+        rows.add(q <= v.lb * size + size.ub * (v - v.lb))
+
+
+def impedance_law(model: Any, grid: Grid) -> None:
+    """The non-convex Q = size V^2 of a bank of constant impedance."""
+    model.bank_law = pyo.ConstraintList()
+    for q, size, v in model.bank_output:
+        model.bank_law.add(q == size * v)

@@ -11,7 +11,6 @@ import pyomo.environ as pyo
 
 from feederbench.method import Budget
 from feederbench.powerflow.grid import Floats, Grid, one_period
-from feederbench.problem.features import BASIC_FEATURES
 
 from ...prover.arcs import Arcs, possible_arcs
 from ...prover.clock import stop_if_spent
@@ -19,8 +18,6 @@ from ...prover.incumbent import Incumbent
 from ...prover.load_laws import Envelope, envelope
 from ...prover.ranges import Bounds, flow_bounds
 from ..solvers.outcome import SOLVER_NAMES, NumericalTrouble
-
-HANDLES = BASIC_FEATURES
 
 
 @dataclass(frozen=True)
@@ -31,6 +28,7 @@ class Period:
     arcs: Arcs
     demand: Envelope  # of arrays [2, N]
     bounds: Bounds
+    near: Floats  # [N] the voltages of the best answer so far
     switches: Any  # the Pyomo block of the topology that holds in this period
 
     @cached_property
@@ -91,6 +89,7 @@ class Formulation:
             for add_to_topology in self.per_topology:
                 add_to_topology(switches, list(periods.values()))
             for t, period in periods.items():
+                model.period[t].weight = grid.weight[t]
                 for add_to_period in self.per_period:
                     stop_if_spent(budget)
                     add_to_period(model.period[t], period)
@@ -100,7 +99,7 @@ class Formulation:
 
     def _period(self, grid: Grid, arcs: Arcs, switches: Any, known: Incumbent, t: int) -> Period:
         """A curved load law is enclosed twice: again on the voltages that the first band allows."""
-        most_loss = known.loss / known.grid.weight[t]
+        most_loss = known.most_loss / known.grid.weight[t]
         for last in (False, True):
             demand = envelope(grid, known.voltage[t : t + 1])
             bounds = flow_bounds(grid, arcs, demand, 0, most_loss, self.holds_every_power_flow)
@@ -110,10 +109,6 @@ class Formulation:
                 break
             vmin, vmax = np.where(grid.is_substation, grid.vmin, np.sqrt(bounds.voltage))
             grid = grid._replace(vmin=vmin, vmax=vmax)
-        return Period(grid, arcs, Envelope(*(part[0] for part in demand)), bounds, switches)
-
-
-def mean_loss(model: Any, grid: Grid) -> None:
-    """(60), in kW: the loss in all branches, as a mean over the periods."""
-    mean = sum(float(grid.weight[t]) * block.loss for t, block in model.period.items())
-    model.objective = pyo.Objective(expr=grid.base_kva * mean)
+        return Period(
+            grid, arcs, Envelope(*(part[0] for part in demand)), bounds, known.voltage[t], switches
+        )

@@ -78,7 +78,7 @@ def squares(block: Any, period: Period) -> None:
     cones = []
     for k, y in closed.items():
         p, q, s_max = block.flow[0, k], block.flow[1, k], float(grid.vmax.max() * i_max[k])
-        cones.append(Cone(p, q, block.current[k], block.voltage[grid.to_bus[k]], 1.0))
+        cones.append(Cone(p, q, block.current[k], block.voltage[grid.to_bus[k]], 1.0, grid.r[k]))
         rows.add(block.current[k] <= i_max[k] ** 2 * y)
         between(rows, -s_max, p, s_max, y)
         between(rows, -s_max, q, s_max, y)

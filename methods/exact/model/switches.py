@@ -95,7 +95,8 @@ def change_cap(model: Any, grid: Grid) -> None:
 def operation_cap(model: Any, grid: Grid) -> None:
     """At most `max_switch_operations` line state changes between consecutive periods, summed."""
     cap = grid.max_operations
-    closed = [switches.closed for switches in model.slot.values()] if cap >= 0 else []
+    counted = cap >= 0 or grid.objective.yearly_operations
+    closed = [switches.closed for switches in model.slot.values()] if counted else []
     model.opened = pyo.VarList(bounds=(0, 1))
     model.opening = pyo.ConstraintList()
     for before, after in zip(closed, closed[1:], strict=False):
@@ -104,5 +105,5 @@ def operation_cap(model: Any, grid: Grid) -> None:
             if not (isinstance(change, int) and change <= 0):
                 model.opening.add(model.opened.add() >= change)
     # Radial topologies all have as many lines, so each opening comes with a closing.
-    if len(model.opened):
+    if len(model.opened) and cap >= 0:
         model.operations = pyo.Constraint(expr=sum(model.opened.values()) <= cap // 2)

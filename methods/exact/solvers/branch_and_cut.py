@@ -26,6 +26,7 @@ _TRIED = 5  # binaries tried by strong branching at one node
 _TRIAL_ITERATIONS = 40
 _NODE_TOLERANCE = 3e-3  # relative error that tangents may leave while switches are fractional
 _LEAF_TOLERANCE = 1e-2  # and before whole switches are settled outside the model
+_FINAL_TOLERANCE = 0.05  # of the gap, where the model itself must give the value
 _ROOT_ROUNDS, _NODE_ROUNDS = 40, 4
 _TROUBLES = 100  # relaxations that HiGHS may fail on before the search gives up
 _PLUNGE = 0.5  # share of the gap within which the search stays with a child
@@ -70,7 +71,7 @@ class _Search:
 
     def run(self) -> Outcome:
         count = len(self.lp.binaries)
-        node: _Node | None = _Node(0.0, 0, np.zeros(count, np.int8), np.ones(count, np.int8))
+        node: _Node | None = _Node(-np.inf, 0, np.zeros(count, np.int8), np.ones(count, np.int8))
         try:
             self._try_guess()
             while node is not None:
@@ -90,7 +91,7 @@ class _Search:
         guess = [self.lp.variables[column].value for column in self.lp.binaries]
         if guess and None not in guess:
             values = np.array(guess, dtype=np.int8)
-            self._process(_Node(0.0, -1, values, values))
+            self._process(_Node(-np.inf, -1, values, values))
 
     def _process(self, node: _Node) -> list[_Node]:
         """The node's children, the more promising first; none if it is settled."""
@@ -129,18 +130,22 @@ class _Search:
             node.bound = max(node.bound, value)
             if value >= self.cutoff:
                 break
-            if node.origin is None:
-                self.request.watch(self.outcome.value, self._bound(node) * (node.number >= 0))
+            if node.number == 0:
+                self.request.watch(self.outcome.value, self._bound(node))
             if len(self._fractional()):
-                if done >= rounds or not self.lp.add_tangents(_NODE_TOLERANCE * value):
+                if done >= rounds or not self.lp.add_tangents(_NODE_TOLERANCE):
                     break
             elif self.request.settle is None:
-                if not self.lp.add_tangents(0.05 * self.request.gap * value):
+                if not self.lp.add_tangents(_FINAL_TOLERANCE * self.request.gap):
                     break
-            elif not self.lp.add_tangents(_LEAF_TOLERANCE * value):
+            elif not self.lp.add_tangents(_LEAF_TOLERANCE):
                 leaf = self._settle(self.lp.x[self.lp.binaries].round())
-                self.pruned = min(self.pruned, max(value, leaf.bound))
-                self.lp.require_one(leaf.alternatives)
+                bound = max(value, leaf.bound)
+                if bound >= self.cutoff or not self.lp.add_tangents(
+                    _FINAL_TOLERANCE * self.request.gap
+                ):
+                    self.pruned = min(self.pruned, bound)
+                    self.lp.flip_one(*leaf.alternatives)
         return value
 
     def _settle(self, values: np.ndarray) -> Leaf:

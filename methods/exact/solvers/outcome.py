@@ -20,7 +20,7 @@ class Leaf(NamedTuple):
 
     bound: float
     known: float  # the best value at hand afterwards
-    alternatives: list[Any]  # binaries, of which every other choice has at least one at 1
+    alternatives: tuple[list[Any], list[Any]]  # at 0 and at 1: every other choice flips one
 
 
 @dataclass(frozen=True)

@@ -31,7 +31,7 @@ class Relaxation:
             [i for i, variable in enumerate(self.variables) if variable.is_binary()], dtype=np.int32
         )
         self.highs = new_highs()
-        cost = self._add_columns(model)
+        self._add_columns(model)
         self._add_rows(model)
         self._first_cut = self.highs.getNumRow()
         self._idle, self._row_lower = np.zeros(0, dtype=np.int64), np.zeros(0)
@@ -41,7 +41,10 @@ class Relaxation:
         self._cones = np.array(columns, dtype=np.int32).reshape(-1, 4)
         self._scale = np.array([cone.scale for cone in cones])
         # A branch without resistance still passes its error on, through its reactance.
-        weight = cost[self._cones[:, 2]]
+        blocks = model.period.values()
+        weight = np.array(
+            [b.weight * cone.resistance for b in blocks for cone in getattr(b, "cones", ())]
+        )
         self._weight = np.maximum(weight, 0.02 * weight.mean()) if cones else weight
         self.x = self.reduced_cost = np.zeros(len(self.variables))
         self._cut_point = np.empty(0)
@@ -79,13 +82,14 @@ class Relaxation:
         highs.setBasis(basis)
         return min(found, cutoff)
 
-    def add_tangents(self, tolerance: float) -> bool:
-        """Cut off the last point, unless it understates the loss by less than `tolerance`."""
+    def add_tangents(self, share: float) -> bool:
+        """Cut off the last point, unless it understates the loss by less than this share."""
         p, q, current, voltage = self.x[self._cones].T
         voltage = np.maximum(voltage * self._scale, 1e-6)
         a, b = p / voltage, q / voltage
         shortfall = a * p + b * q - current
         error = self._weight * shortfall * (shortfall > 3e-7)
+        tolerance = share * (self._weight @ current)
         # A point that the last tangents did not move is within the LP's own tolerance.
         if error.sum() <= tolerance or np.array_equal(self.x, self._cut_point):
             return False
@@ -106,11 +110,12 @@ class Relaxation:
         self._row_lower = np.concatenate([self._row_lower, bounds[0]])
         return True
 
-    def require_one(self, binaries: list[Any]) -> None:
-        """At least one of these is 1. Like a tangent, the row goes once it has long been slack."""
-        columns = np.array([self._column[id(variable)] for variable in binaries], dtype=np.int32)
-        self.highs.addRow(1.0, np.inf, len(columns), columns, np.ones(len(columns)))
-        self._idle, self._row_lower = np.append(self._idle, 0), np.append(self._row_lower, 1.0)
+    def flip_one(self, zeros: list[Any], ones: list[Any]) -> None:
+        """One of these binaries flips. Like a tangent, the row goes once it is long slack."""
+        columns = np.array([self._column[id(variable)] for variable in zeros + ones], np.int32)
+        signs, least = np.repeat([1.0, -1.0], [len(zeros), len(ones)]), 1.0 - len(ones)
+        self.highs.addRow(least, np.inf, len(columns), columns, signs)
+        self._idle, self._row_lower = np.append(self._idle, 0), np.append(self._row_lower, least)
 
     def drop_idle_tangents(self) -> None:
         """Call only right after an optimal solve, when slack rows are basic."""
@@ -140,7 +145,7 @@ class Relaxation:
             raise NumericalTrouble(self.highs.modelStatusToString(status))
         return status
 
-    def _add_columns(self, model: Any) -> Floats:
+    def _add_columns(self, model: Any) -> None:
         bounds = np.array([variable.bounds for variable in self.variables], dtype=float)
         lower = np.nan_to_num(bounds[:, 0], nan=-np.inf, neginf=-np.inf)
         upper = np.nan_to_num(bounds[:, 1], nan=np.inf, posinf=np.inf)
@@ -150,7 +155,6 @@ class Relaxation:
         self.highs.addVars(len(cost), lower, upper)
         self.highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost)
         self.highs.changeObjectiveOffset(float(objective.constant))
-        return cost
 
     def _add_rows(self, model: Any) -> None:
         lower, upper, starts, values = [], [], [], []
