@@ -1,7 +1,8 @@
 """Hold the exact methods against enumeration on random feeders, and count false proofs.
 
-Run `python benchmarks/false_proofs.py 5000` in a checkout. Each feeder starts from today's switches
-or from no answer, and they take turns in method, periods, switching and `max_changes`.
+Run it in a checkout, such as `python benchmarks/false_proofs.py 5000 --families siting_days`. The
+families are in `tests/support/nasty.py`, and take turns. No run has the local search: each starts
+from no answer or from today's switches. A seed and its family always give the same trial.
 """
 
 import argparse
@@ -10,11 +11,13 @@ import time
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
+import numpy as np
+
+from feederbench.errors import Declined, InputError
 from feederbench.method import Budget
 from feederbench.methods.exact.minlp import Minlp
 from feederbench.methods.exact.miqcp import Miqcp
@@ -23,7 +26,9 @@ from feederbench.methods.prover.schedules import capped_schedule
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support.feeders import EXACT_CLASSES
-from support.nasty import false_claim, nasty_problem, poor_first_answer
+from support.nasty import FAMILIES, false_claim, poor_first_answer, random_trial
+
+_MODEL_ALONE = {"on": 0.0, "off": 1.0, "both": 0.15}  # the share of runs without the prover
 
 
 @contextmanager
@@ -37,58 +42,63 @@ def on_chains() -> Iterator[None]:
         yield
 
 
-def trial(seed: int, options: argparse.Namespace) -> tuple[Any, Any]:
-    """`miqcp` gets loads that its linear law holds exactly, so that one truth serves both."""
-    shape: dict[str, Any] = {"buses": options.buses, "ties": options.ties}
-    shape["periods"] = 3 if seed % 7 == 6 else 1
-    if options.fixed_dg:
-        shape["dispatch"] = ("fixed",)
-    probing = {"on": True, "off": False, "both": seed // 2 % 2 == 0}[options.probing]
-    settings: dict[str, Any] = {"probing": probing, "warm_start": seed % 3 > 0}
-    if seed % 2 or options.solver != "highs":
-        problem = nasty_problem(seed, classes=EXACT_CLASSES, **shape)
-        method: Any = Miqcp(options.solver, **settings)
+def trial(family: str, seed: int, options: argparse.Namespace) -> tuple[str, str]:
+    """The verdict, and what there is to say of it."""
+    model_alone, from_today, conic, as_large = np.random.default_rng([seed, 12]).random(4).tolist()
+    settings: dict[str, Any] = {
+        "probing": model_alone >= _MODEL_ALONE[options.probing],
+        "warm_start": from_today < 0.4,
+    }
+    if conic < 0.3 or options.solver != "highs":
+        # Under a curved law it must refine, so that one truth serves both methods.
+        problem = random_trial(family, seed, EXACT_CLASSES)
+        method: Any = Miqcp(options.solver, refine=family == "siting_days", **settings)
     else:
-        problem, method = nasty_problem(seed, **shape), Minlp(**settings)
-    if seed % 5 == 4:
-        problem = replace(problem, max_changes=2 + seed % 3)
-    if seed % 21 in (6, 13):
-        cap = 2 if seed % 21 == 6 else None
-        problem = replace(problem, switching="hourly", max_switch_operations=cap)
-    return problem, method
+        problem, method = random_trial(family, seed), Minlp(**settings)
+    try:
+        with poor_first_answer(), on_chains() if as_large < 0.5 else nullcontext():
+            answer = method.solve(problem, 0, Budget(options.time_limit))
+        fault = false_claim(problem, answer)
+    except (Declined, InputError) as reason:
+        return "skipped", str(reason)
+    if fault or not answer.proved:
+        return "false" if fault else "open", f"{method}: {fault or answer.reason}"
+    return "infeasible" if answer.solution is None else "optimal", ""
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("feeders", type=int)
-    parser.add_argument("--first", type=int, default=0, help="the first seed")
-    parser.add_argument("--probing", choices=["on", "off", "both"], default="both")
+    parser.add_argument("problems", type=int)
+    parser.add_argument("--first", type=int, default=0, help="the first seed of each family")
+    parser.add_argument("--families", nargs="+", choices=FAMILIES, default=list(FAMILIES))
+    parser.add_argument("--probing", choices=_MODEL_ALONE, default="both")
     parser.add_argument("--solver", default="highs", help="any other runs only miqcp")
-    parser.add_argument("--buses", type=int, help="default: 6 to 14")
-    parser.add_argument("--ties", type=int, help="default: 1 to 3")
-    parser.add_argument("--fixed-dg", action="store_true", help="leave no DG to dispatch")
-    parser.add_argument("--time-limit", type=float, default=10.0, help="seconds a feeder")
+    parser.add_argument("--time-limit", type=float, default=1.0, help="seconds a problem")
+    parser.add_argument("--show-open", action="store_true", help="also list what was not proved")
     options = parser.parse_args()
-    Minlp().prepare()
-    step.compile_chains()
-    counts, slowest_s = Counter(dict.fromkeys(["optimal", "infeasible", "open", "false"], 0)), 0.0
-    for seed in range(options.first, options.first + options.feeders):
-        problem, method = trial(seed, options)
-        method.prepare_for(problem)
-        started = time.process_time()
-        with poor_first_answer(), on_chains() if seed // 4 % 3 else nullcontext():
-            answer = method.solve(problem, 0, Budget(options.time_limit))
-        slowest_s = max(slowest_s, time.process_time() - started)
-        fault = false_claim(problem, answer)
-        verdict = "infeasible" if answer.solution is None else "optimal"
-        counts["false" if fault else verdict if answer.proved else "open"] += 1
-        if fault or not answer.proved:
-            print(
-                f"seed {seed}, {method}: {'FALSE: ' + fault if fault else answer.reason}",
-                flush=True,
-            )
-    print(*(f"{count} {name}," for name, count in counts.items()), f"slowest {slowest_s:.1f} s")
-    return int(counts["false"] > 0)
+    for problem in (None, *(random_trial(family, 1) for family in options.families)):
+        with on_chains():
+            for compile_part in Minlp().compilations(problem):
+                compile_part()
+    counts = {family: Counter[str]() for family in options.families}
+    spent_s = dict.fromkeys(options.families, 0.0)
+    for turn in range(options.problems):
+        rounds, position = divmod(turn, len(options.families))
+        family, seed, started = (
+            options.families[position],
+            options.first + rounds,
+            time.process_time(),
+        )
+        verdict, words = trial(family, seed, options)
+        counts[family][verdict] += 1
+        spent_s[family] += time.process_time() - started
+        if verdict == "false" or (words and options.show_open):
+            print(f"{verdict.upper()}: {family}, seed {seed}, {words}", flush=True)
+    counts["all"], spent_s["all"] = sum(counts.values(), Counter()), sum(spent_s.values())
+    for family, count in counts.items():
+        shown = (f"{count[v]} {v}" for v in ("optimal", "infeasible", "open", "skipped", "false"))
+        print(f"{family}: {', '.join(shown)}; {spent_s[family]:.1f} CPU-seconds")
+    return int(counts["all"]["false"] > 0)
 
 
 if __name__ == "__main__":
