@@ -27,6 +27,9 @@ class Verdict:
     import_kw: float | None = None  # mean active power that the substations supply
     voltage_deviation_squared: float | None = None  # sum of (1 - V)^2 over the buses, at its worst
     objective_value: float | None = None  # in older records None, and the objective is the loss
+    dark_buses: tuple[str, ...] = ()  # of the network, without supply in this state
+    unreachable_buses: tuple[str, ...] = ()  # which no switching can feed, under an outage
+    unserved_kw: float | None = None  # their nominal load times `load_scale`
 
     @property
     def passed(self) -> bool:

@@ -1,60 +1,54 @@
 """From a resolved config to its Problem."""
 
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import Any
 
-from feederbench.config.loads import apply_load
+from feederbench.config.loads import apply_load, reachable
+from feederbench.config.profiles import ProfileSource, profile_source
 from feederbench.config.schema import Config
 from feederbench.config.typed import convert
 from feederbench.errors import InputError
-from feederbench.problem import (
-    Capacitors,
-    Generator,
-    Limits,
-    Network,
-    Objective,
-    Problem,
-    Profile,
-    Siting,
-)
-from feederbench.readers import read_network, read_profile
-from feederbench.readers.labels import as_labels, bus_position, line_positions
-from feederbench.readers.switching import apply_switchable
-
-T = TypeVar("T")
+from feederbench.problem import Capacitors, Generator, Limits, Network, Objective, Problem, Siting
+from feederbench.readers import read_network
+from feederbench.readers.switching import apply_switching
 
 
 def network_from(source: Any, read: Config | None = None) -> Network:
     """`read` holds the `read.*` keys."""
-    return _read("network", read_network, source, read)
+    _refuse_empty("network", source)
+    with _naming("network"):
+        return read_network(source, read)
 
 
-def profile_from(source: Any, read: Config | None = None) -> Profile:
-    if not isinstance(source, str | Profile | None):
-        raise InputError(
-            f"profile: give a name, a path or a Profile, not a {type(source).__name__}"
-        )
-    if not isinstance(source, str):
-        source = Profile() if source is None else _as_tuples(source)
-    return _read("profile", read_profile, source, read)
+def profile_from(source: Any, read: Config | None = None) -> ProfileSource:
+    _refuse_empty("profile", source)
+    return profile_source(source, read)
 
 
-def build_problem(config: Config, network: Network, profile: Profile) -> Problem:
-    network = _open_today(network, config.get("normally_open"))
-    network = apply_switchable(network, config.get("switchable", "own"), config["reconfigure"])
+def build_problem(config: Config, network: Network, profile: ProfileSource) -> Problem:
+    keys = ("reconfigure", "switchable", "normally_open", "outage", "keep_parallel")
+    network = apply_switching(network, **{key: config[key] for key in keys if key in config})
     network = _at_voltage(apply_load(network, config["load"]), config["substation_voltage"])
-    generators = tuple(_generator(network, f"dg[{i}]", unit) for i, unit in enumerate(config["dg"]))
+    generators = tuple(
+        Generator(**_unit(f"dg[{i}]", unit) | {"bus": bus})
+        for i, unit in enumerate(config["dg"])
+        for bus in reachable(network, f"dg[{i}].bus", [unit["bus"]])
+    )
+    siting = Siting(**_at_positions(network, "siting", _unit("siting", config["siting"])))
+    with _naming("profile"):
+        curves = profile.profile(network, (unit.profile for unit in (*generators, siting)))
     problem = Problem(
         network=network,
         generators=generators,
         limits=Limits(**config["limits"]),
-        profile=profile,
+        profile=curves,
         load_scale=config["load_scale"],
         switching=config["switching"],
         max_switch_operations=config["max_switch_operations"],
         max_changes=config.get("max_changes"),
-        siting=Siting(**_at_positions(network, "siting", _unit("siting", config["siting"]))),
+        siting=siting,
         capacitors=Capacitors(**_at_positions(network, "capacitors", config.get("capacitors", {}))),
         objective=_objective(config.get("objective", {})),
         reconfigure=config["reconfigure"],
@@ -66,51 +60,34 @@ def build_problem(config: Config, network: Network, profile: Profile) -> Problem
     return problem
 
 
-def _read(key: str, reader: Callable[[Any, Any], T], source: Any, read: Config | None) -> T:
+def _refuse_empty(key: str, source: Any) -> None:
     if isinstance(source, str) and not source.strip():
         raise InputError(f"{key} is empty; give a name from `feederbench list`, or a path")
+
+
+@contextmanager
+def _naming(key: str) -> Iterator[None]:
+    """A reader's message starts with the key that named the file."""
     try:
-        return reader(source, read)
+        yield
     except InputError as error:
         if str(error).startswith((key, "read")):
             raise
         raise InputError(f"{key}: {error}") from None
 
 
-def _as_tuples(profile: Profile) -> Profile:
-    """A Profile built in Python may hold lists or arrays."""
-
-    def column(name: str, values: Any) -> tuple[float, ...]:
-        return convert(f"profile.{name}", list(values), tuple[float, ...])
-
-    columns = {name.lower(): column(name, values) for name, values in profile.columns.items()}
-    load, hours = column("load", profile.load), column("hours", profile.hours)
-    return Profile(load, hours, columns, profile.name, profile.notices)
-
-
-def _generator(network: Network, key: str, config: Config) -> Generator:
-    unit: Config = _unit(key, config) | {"bus": bus_position(network, f"{key}.bus", config["bus"])}
-    return Generator(**unit)
-
-
 def _at_positions(network: Network, key: str, config: Config) -> Config:
     if config.get("candidates") is None:
         return config
-    buses = (bus_position(network, f"{key}.candidates", bus) for bus in config["candidates"])
-    return config | {"candidates": tuple(buses)}
+    buses = tuple(reachable(network, f"{key}.candidates", config["candidates"]))
+    cut_off = len(buses) < len(config["candidates"])
+    units = min(config["units"], len(buses)) if cut_off else config["units"]
+    return config | {"candidates": buses, "units": units}
 
 
 def _objective(config: Config) -> Objective:
     weights = convert("objective.weights", config.get("weights") or {}, dict[str, float])
     return convert("objective", config | {"weights": tuple(weights.items())}, Objective)
-
-
-def _open_today(network: Network, labels: Any) -> Network:
-    if labels is None:
-        return network
-    opened = set(line_positions(network, "normally_open", as_labels("normally_open", labels)))
-    branches = (replace(b, normally_open=k in opened) for k, b in enumerate(network.branches))
-    return replace(network, branches=tuple(branches))
 
 
 def _unit(key: str, config: Config) -> Config:

@@ -3,11 +3,15 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import fields
+from itertools import repeat
 
 from feederbench.config.overrides import key_of
+from feederbench.config.profiles import OWN
 from feederbench.config.schema import Config, RunConfig
-from feederbench.problem import Problem, Siting
+from feederbench.problem import Injection, Load, Problem, Siting
 from feederbench.problem.generators import Capability
+from feederbench.readers.catalogue import profile_names
+from feederbench.readers.reading import listed
 
 _NOT_FOR_CHECK = "method seed time_limit representative_periods repeats workers hydra"
 _HYDRA_FOLDERS = ("hydra.run.dir", "hydra.sweep.dir", "hydra.sweep.subdir", "hydra.output_subdir")
@@ -20,6 +24,7 @@ def in_problem(problem: Problem, config: Config) -> list[str]:
         *_of_units(problem),
         *_of_prices(problem),
         *_of_switching(problem),
+        *_of_curves(problem, config),
         *_of_the_rest(problem, config),
     ]
 
@@ -112,6 +117,49 @@ def _of_switching(problem: Problem) -> Iterator[str]:
         yield from _idle(hourly + changes, "with reconfigure=false, which keeps today's switches")
     elif problem.periods == 1:
         yield from _idle(hourly, "on a single period; give a profile")
+
+
+def _of_curves(problem: Problem, config: Config) -> Iterator[str]:
+    network, profile = problem.network, problem.profile
+    if problem.periods == 1 and not profile.columns:
+        return
+    elements: tuple[Load | Injection, ...] = (*network.loads, *network.injections)
+    pairs = list(zip(elements, problem.own_curves or repeat((None, None)), strict=False))
+    carries = config.get("profile") != OWN and "profiles" in getattr(network.source, "net", ())
+    lacking = {e.profile for e, (p, _) in pairs if not p and e.profile != "load"}
+    lacking |= {e.q_profile for e, (_, q) in pairs if q != e.q_profile}
+    if names := sorted(filter(None, lacking)):
+        yield (
+            f"{network.name} names curves that the profile lacks ({listed(names)}), so loads "
+            "follow the column load in their place; "
+            + ("profile=own takes the net's own curves" if carries else "add those columns")
+        )
+    if steady := [e for e, (p, _) in pairs if isinstance(e, Injection) and e.p_kw > 0 and not p]:
+        buses = [network.buses[i].label for i in sorted({e.bus for e in steady})]
+        column = "profile of net.sgen" if network.source else "gen_profile of the buses' table"
+        remedy = f"; to vary it, name a curve of the profile in the column {column}"
+        yield (
+            f"the {sum(e.p_kw for e in steady):,.0f} kW of generation at bus {listed(buses)} "
+            "follows no curve, and is at full output in every period"
+            + remedy
+            * (not all(e.profile for e in steady))
+        )
+    used = {name for _, pair in pairs for name in pair}
+    of_loads = [(load, pair) for load, pair in pairs if isinstance(load, Load)]
+    for load, (p, _) in of_loads:
+        for share in () if p else load.law.shares:
+            used.add(next(filter(profile.has, (share.name, load.load_class or "load", "load"))))
+    used |= {unit.profile for unit in (*problem.generators, problem.siting)}
+    by_name = any(p or load.load_class in profile.columns for load, (p, _) in of_loads)
+    if (by_name or config.get("profile") == OWN) and "load" in used and set(profile.load) == {1}:
+        yield f"the loads of {network.name} that name no curve of the profile stay constant"
+    if config.get("profile") not in (OWN, *profile_names()):
+        idle = ["load"] * (len(set(profile.load)) > 1) + list(profile.columns)
+        if idle := [name for name in idle if name not in used]:
+            yield (
+                f"nothing follows the profile's curve {listed(idle)}; a DG unit, a load or a "
+                "generator of the network follows the curve that it names as its profile"
+            )
 
 
 def _of_the_rest(problem: Problem, config: Config) -> Iterator[str]:

@@ -41,12 +41,19 @@ def apply_load(network: Network, config: dict[str, Any]) -> Network:
     law, by_bus = _law(load), {}
     for i, mix in enumerate(load.buses):
         key = f"load.buses[{i}]"
-        bus = bus_position(network, f"{key}.bus", mix.bus)
-        if bus in by_bus:
-            raise InputError(f"{key}.bus={mix.bus}: this bus is listed twice; list it once")
-        by_bus[bus] = _mix_law(key, mix, load.p_shares or COMPOSITE_SHARES)
+        for bus in reachable(network, f"{key}.bus", [mix.bus]):
+            if bus in by_bus:
+                raise InputError(f"{key}.bus={mix.bus}: this bus is listed twice; list it once")
+            by_bus[bus] = _mix_law(key, mix, load.p_shares or COMPOSITE_SHARES)
     loads = tuple(replace(item, law=by_bus.get(item.bus, law)) for item in network.loads)
     return replace(network, loads=loads)
+
+
+def reachable(network: Network, key: str, labels: list[Any]) -> list[int]:
+    """The positions of these buses, less those that an outage has taken out of the network."""
+    lost = set(map(str, network.outage.unreachable_buses)) if network.outage else set()
+    kept = (label for label in labels if str(label) in network.bus_index or str(label) not in lost)
+    return [bus_position(network, key, label) for label in kept]
 
 
 def own_load_name(network: Network) -> str:

@@ -61,7 +61,7 @@ class ReadConfig:
     power_factor: float | None = None
     substations: Any = None  # a label, or a list of them
     ties: Any = None
-    columns: Any = None  # our names in order, or a map from the file's headings to them
+    columns: Any = None  # our names in order, by table or for one; or a map from headings to them
     profile_base_kw: float | None = None
     profile_step_minutes: float | None = None
 
@@ -75,6 +75,8 @@ class RunConfig:
     read: ReadConfig = field(default_factory=ReadConfig)
     switchable: Any = "own"  # own, all, or a list of labels
     normally_open: Any = None  # the labels of today's open lines, if not the network's own
+    outage: Any = None  # the labels of lines that are out, and stay open
+    keep_parallel: bool = False  # closed lines in parallel stay closed, and count as one
     dg: list[GeneratorConfig] = field(default_factory=list)
     load: Any = MISSING
     load_scale: float = 1.0

@@ -11,8 +11,8 @@ from feederbench.problem import Problem, Solution
 from feederbench.verdict import Verdict
 from feederbench.verify import ac_check, wording
 from feederbench.verify.limits import admitting_keys
-from feederbench.verify.newton import Newton
 from feederbench.verify.radiality import shape_of
+from feederbench.verify.solving.newton import Newton
 
 
 class Diagnosis(NamedTuple):

@@ -10,6 +10,7 @@ from feederbench.problem.network import (
     Label,
     Load,
     Network,
+    Outage,
     Shunt,
     Substation,
 )
@@ -34,6 +35,7 @@ __all__ = [
     "Network",
     "NewUnits",
     "Objective",
+    "Outage",
     "Problem",
     "Profile",
     "Shunt",

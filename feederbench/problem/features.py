@@ -51,6 +51,10 @@ _LATER: _Table = {
         "reactive dispatch",
         lambda p: any(unit.dispatch == "reactive" for unit in _units(p)),
     ),
+    "generation_curves": (
+        "curves for the network's own generation",
+        lambda p: any(q for _, q in p.own_curves[len(p.network.loads) :]),
+    ),
 }
 _TABLE = _OF_RELEASE_0_2 | _LATER
 
@@ -63,7 +67,7 @@ ALL_FEATURES = frozenset(_TABLE)
 _CAPABILITY = "pf dispatch profile q_max_kvar q_min_kvar"
 _ACCOUNTED_FOR = {
     "": "network generators limits profile load_scale switching max_switch_operations siting "
-    "reconfigure max_changes objective capacitors",
+    "reconfigure max_changes objective capacitors own_curves",
     "limits": "vmin vmax substation_pf loading_percent",
     "generators": f"{_CAPABILITY} bus p_max_kw",
     "siting": f"{_CAPABILITY} units p_max_kw total_kw candidates step_kw",

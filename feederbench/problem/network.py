@@ -67,15 +67,20 @@ class Load:
     q_kvar: float
     law: LoadLaw = CONSTANT_POWER
     load_class: str | None = None  # the profile column that it follows, if there is one
+    # The curves that its file names. Those in force count in `Problem.own_curves`, not here.
+    profile: str | None = field(default=None, compare=False, kw_only=True)
+    q_profile: str | None = field(default=None, compare=False, kw_only=True)
 
 
 @dataclass(frozen=True)
 class Injection:
-    """Generation that is part of the network: constant, and no decision."""
+    """Generation that is part of the network: no decision, and constant unless it has a curve."""
 
     bus: int
     p_kw: float
     q_kvar: float
+    profile: str | None = field(default=None, compare=False, kw_only=True)
+    q_profile: str | None = field(default=None, compare=False, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -85,6 +90,15 @@ class Shunt:
     bus: int
     p_kw: float
     q_kvar: float
+
+
+@dataclass(frozen=True)
+class Outage:
+    """Lines that stay open, and what nothing can reach without them; all by label."""
+
+    lines: tuple[Label, ...]
+    unreachable_buses: tuple[Label, ...] = ()  # no longer in the network, unless no other is fed
+    unserved_kw: float = 0.0  # their nominal load
 
 
 @dataclass(frozen=True)
@@ -101,6 +115,7 @@ class Network:
     # What the user should know about how it was read, and the one line that sums that up.
     notices: tuple[str, ...] = field(default=(), compare=False, repr=False)
     reading: str = field(default="", compare=False, repr=False)
+    outage: Outage | None = None
 
     @cached_property
     def bus_index(self) -> dict[str, int]:

@@ -1,6 +1,7 @@
 """What a method is asked to solve."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -8,6 +9,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from feederbench.problem.curves import Columns, own_curves
 from feederbench.problem.features import features_of
 from feederbench.problem.generators import Capability, Capacitors, Generator, NewUnits, Siting
 from feederbench.problem.limits import DEFAULT_VMAX_PU, DEFAULT_VMIN_PU, Limits
@@ -54,8 +56,10 @@ class Problem:
     max_changes: int | None = None  # lines that may differ from today's state, in any period
     objective: Objective = Objective()
     capacitors: Capacitors = Capacitors()
+    own_curves: tuple[Columns, ...] = field(default=(), init=False)
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "own_curves", own_curves(self.network, self.profile))
         at_least_zero("load_scale", self.load_scale)
         validate_profile(self.profile)
         validate_limits(self.limits)
@@ -92,19 +96,40 @@ class Problem:
     def demand(self) -> Demand:
         """The loads in every period, with `load_scale` and the profile applied."""
         terms = [(load, share) for load in self.network.loads for share in load.law.shares]
-        columns = {name: np.array(column) for name, column in self.profile.columns.items()}
-        default = np.array(self.profile.load)
-        scale = np.empty((self.periods, len(terms)))
-        for k, (load, share) in enumerate(terms):
-            scale[:, k] = columns.get(share.name, columns.get(load.load_class or "", default))
-        scale *= self.load_scale
+        named = self.own_curves or [(None, None)] * len(self.network.loads)
+        p_names, q_names = [], []
+        for load, (p, q) in zip(self.network.loads, named, strict=False):
+            for share in load.law.shares:
+                by_class = (n for n in (share.name, load.load_class) if n in self.profile.columns)
+                p_names.append(p or next(by_class, "load"))
+                q_names.append(q or p_names[-1])
+        p_scale, q_scale = (self._curves(names) * self.load_scale for names in (p_names, q_names))
         return Demand(
             bus=np.array([load.bus for load, _ in terms], dtype=np.int64),
             alpha=np.array([share.alpha for _, share in terms], dtype=float),
             beta=np.array([share.beta for _, share in terms], dtype=float),
-            p_kw=scale * [load.p_kw * share.p_share for load, share in terms],
-            q_kvar=scale * [load.q_kvar * share.q_share for load, share in terms],
+            p_kw=p_scale * [load.p_kw * share.p_share for load, share in terms],
+            q_kvar=q_scale * [load.q_kvar * share.q_share for load, share in terms],
         )
+
+    @cached_property
+    def own_generation(self) -> tuple[Floats, Floats]:
+        """P in kW and Q in kvar of the network's injections, as [periods, injections]."""
+        injections = self.network.injections
+        named = self.own_curves[len(self.network.loads) :] or [(None, None)] * len(injections)
+        return (
+            self._curves([p for p, _ in named]) * [injection.p_kw for injection in injections],
+            self._curves([q for _, q in named]) * [injection.q_kvar for injection in injections],
+        )
+
+    def _curves(self, names: Sequence[str | None]) -> Floats:
+        """These columns of the profile side by side. None stands for a constant 1."""
+        columns = {name: np.array(self.profile.column(name)) for name in set(names) if name}
+        table = np.ones((self.periods, len(names)))
+        for k, name in enumerate(names):
+            if name:
+                table[:, k] = columns[name]
+        return table
 
     @cached_property
     def voltage_limits_pu(self) -> tuple[Floats, Floats]:
@@ -124,7 +149,7 @@ class Problem:
         """The share of its size that a unit can deliver in each period."""
         if unit.profile is None:
             return np.ones(self.periods)
-        return np.array(self.profile.columns[unit.profile], dtype=float)
+        return np.array(self.profile.columns[unit.profile], dtype=float).clip(min=0)
 
     @cached_property
     def site_candidates(self) -> tuple[int, ...]:

@@ -1,5 +1,6 @@
 """A long series as a few weighted representative periods."""
 
+import hashlib
 import warnings
 from dataclasses import dataclass, replace
 
@@ -11,6 +12,8 @@ from feederbench.problem.problem import Floats, Problem
 from feederbench.problem.solution import Solution
 
 Ints = NDArray[np.int64]
+
+_FEW_CURVES = 8
 
 
 @dataclass(frozen=True)
@@ -29,11 +32,22 @@ class Reduced:
             return solution
         p_kw, q_kvar = solution.dispatch(self.problem)
         p_share = _share(p_kw, solution.available_kw(self.problem))
-        q_share = _share(q_kvar, replace(solution, dg_q_kvar=None).dispatch(self.problem)[1])
-        full_p_kw = p_share[self.period_of_row] * solution.available_kw(self.full)
+        low, high = _q_limits(self.problem, solution)
+        absorbs = (q_kvar < 0) & (low < 0)
+        q_share = np.where(absorbs, _share(-q_kvar, -low), _share(q_kvar, high))
+        rows = self.period_of_row
+        full_p_kw = p_share[rows] * solution.available_kw(self.full)
         expanded = replace(solution, dg_p_kw=tuple(map(tuple, full_p_kw.tolist())), dg_q_kvar=None)
-        full_q_kvar = q_share[self.period_of_row] * expanded.dispatch(self.full)[1]
+        low, high = _q_limits(self.full, expanded)
+        full_q_kvar = np.maximum(low, q_share[rows] * np.where(absorbs[rows], low, high))
         return replace(expanded, dg_q_kvar=tuple(map(tuple, full_q_kvar.tolist())))
+
+
+def _q_limits(problem: Problem, solution: Solution) -> tuple[Floats, Floats]:
+    p_kw, high = replace(solution, dg_q_kvar=None).dispatch(problem)
+    units = [unit for _, _, unit in solution.units(problem)]
+    least = [-np.inf if unit.dispatch == "fixed" else unit.q_min_kvar for unit in units]
+    return np.maximum(-p_kw * [unit.tan_phi for unit in units], least), high
 
 
 def _share(output: Floats, limit: Floats) -> Floats:
@@ -56,7 +70,7 @@ def reduce_periods(problem: Problem, periods: int) -> Reduced | None:
         raise InputError(f"{key}: representative periods have no order; use switching=static")
     if periods >= problem.periods:
         return None
-    features, extremes = _features_and_extremes(problem)
+    features, extremes = _features_and_extremes(problem, periods)
     if periods <= len(extremes):
         raise InputError(
             f"{key}: the profile has {len(extremes)} extreme rows, which are always kept; "
@@ -76,24 +90,45 @@ def reduce_periods(problem: Problem, periods: int) -> Reduced | None:
     return Reduced(problem, replace(problem, profile=profile), period_of_row)
 
 
-def _features_and_extremes(problem: Problem) -> tuple[Floats, Ints]:
-    """Per row, the kW that follow each series; and the rows that press hardest on the limits."""
-    p_kw = problem.demand.p_kw
-    by_shape: dict[bytes, Floats] = {}
-    for term in p_kw.T[np.abs(p_kw).max(axis=0, initial=0) > 0]:
-        shape = np.round(term / np.abs(term).max(), 9).tobytes()
-        by_shape[shape] = by_shape.get(shape, 0) + term
+def _features_and_extremes(problem: Problem, periods: int) -> tuple[Floats, Ints]:
+    """Per row, the kW that follow each curve; and the rows that press hardest on the limits.
+
+    Those of the whole feeder are always kept. Among many curves, only the largest keep their own.
+    """
+    load_kw = _by_curve(problem.demand.p_kw)
     supplies = [(unit, unit.p_max_kw) for unit in problem.generators]
     supply_kw = [size * problem.availability(unit) for unit, size in supplies if unit.profile]
     if problem.siting.units and problem.siting.profile:
         supply_kw.append(problem.site_p_max_kw * problem.availability(problem.siting))
+    own_kw = [kw for kw in _by_curve(problem.own_generation[0]) if np.ptp(kw)]
+    if len(supply_kw) > _FEW_CURVES:
+        supply_kw = _by_curve(np.column_stack(supply_kw))
+    supply_kw += own_kw
 
-    total_kw = p_kw.sum(axis=1)
+    total_kw = problem.demand.p_kw.sum(axis=1)
     net_kw = total_kw - sum(supply_kw)
     extremes = [total_kw.argmax(), total_kw.argmin(), net_kw.argmax(), net_kw.argmin()]
-    extremes += [series.argmax() for series in by_shape.values()]
-    extremes += [(total_kw - series).argmin() for series in supply_kw]
-    return np.column_stack([*by_shape.values(), *supply_kw] or [total_kw]), np.unique(extremes)
+    if own_kw or len(supply_kw) > 1:
+        extremes.append(np.sum(supply_kw, axis=0).argmax())
+    of_curves = [(kw.max(), kw.argmax()) for kw in load_kw]
+    of_curves += [(kw.max(), (total_kw - kw).argmin()) for kw in supply_kw]
+    room = periods - 1 if len(of_curves) <= _FEW_CURVES else periods // 2
+    kept = set(extremes)
+    for _, row in sorted(of_curves, reverse=True):
+        kept |= {row} if len(kept) < room else set()
+    reactive = [kvar for kvar in _by_curve(problem.demand.q_kvar) if problem.own_curves]
+    features = np.column_stack([*load_kw, *supply_kw, *reactive] or [total_kw])
+    return features, np.array(sorted(kept), dtype=np.int64)
+
+
+def _by_curve(powers: Floats) -> list[Floats]:
+    """The columns of [rows, elements], summed where they have the same shape."""
+    sums: dict[bytes, Floats] = {}
+    for column in powers.T:
+        if peak := np.abs(column).max():
+            shape = hashlib.sha1(np.round(column / peak, 9) + 0.0).digest()
+            sums[shape] = sums.get(shape, 0) + column
+    return list(sums.values())
 
 
 def _cluster(features: Floats, count: int) -> Ints:

@@ -3,11 +3,13 @@
 import math
 from collections.abc import Iterable, Sequence
 
+import numpy as np
+
 from feederbench.errors import InputError
 from feederbench.problem.generators import Capability, Capacitors, Generator, Siting
 from feederbench.problem.limits import Limits
 from feederbench.problem.network import Network
-from feederbench.problem.profile import Profile
+from feederbench.problem.profile import NOISE, Profile
 
 
 def _require(holds: bool, key: str, value: object, remedy: str) -> None:
@@ -35,10 +37,15 @@ def validate_profile(profile: Profile) -> None:
     for name, values in {"load": profile.load, "hours": profile.hours, **profile.columns}.items():
         if len(values) != len(profile) or not len(values):
             raise InputError(f"profile.{name}: give a value for each of the {len(profile)} periods")
-        for row, value in enumerate(values, start=1):
-            if not math.isfinite(value) or value < 0 or (name == "hours" and value == 0):
-                least = "above 0" if name == "hours" else "0 or more"
-                raise InputError(f"profile.{name}, row {row}: give a finite number, {least}")
+        array = np.array(values, dtype=float)
+        valid, least = np.isfinite(array), ""
+        if name == "hours":
+            valid, least = valid & (array > 0), ", above 0"
+        elif name == "load" and not (array > 0).any():  # a net load may reverse, but not always
+            valid, least = valid & (array >= 0), ", 0 or more"
+        if not valid.all():
+            row = valid.argmin() + 1
+            raise InputError(f"profile.{name}, row {row}: give a finite number{least}")
 
 
 def validate_limits(limits: Limits) -> None:
@@ -76,7 +83,7 @@ def validate_generators(units: Sequence[Generator], network: Network, profile: P
         at_least_zero(f"dg[{i}].p_max_kw", unit.p_max_kw)
         _validate_bus(network, f"dg[{i}].bus", unit.bus)
         _validate_capability(profile, f"dg[{i}]", unit)
-        share = min(profile.columns[unit.profile]) if unit.profile else 1.0
+        share = max(0.0, min(profile.columns[unit.profile])) if unit.profile else 1.0
         most_kvar = min(unit.q_max_kvar, unit.p_max_kw * share * unit.tan_phi)
         remedy = f"the unit can give only {most_kvar:g} kvar in its weakest period; lower it"
         _require(unit.q_min_kvar <= most_kvar, f"dg[{i}].q_min_kvar", unit.q_min_kvar, remedy)
@@ -97,6 +104,10 @@ def _validate_capability(profile: Profile, key: str, unit: Capability) -> None:
         unit.profile,
         f"the profile has no such column in its header row; it has {', '.join(['load', *columns])}",
     )
+    shares = columns[unit.profile] if unit.profile else (1.0,)
+    if (least := min(shares)) < -NOISE:
+        fault = f"its row {list(shares).index(least) + 1} holds {least:g}"
+        raise InputError(f"{key}.profile={unit.profile}: {fault}; availability cannot be negative")
 
 
 def validate_siting(

@@ -14,10 +14,10 @@ from feederbench.verify import wording
 from feederbench.verify.decisions import decision_violations
 from feederbench.verify.form import malformation
 from feederbench.verify.limits import balance_violations, limit_violations, loading_percent
-from feederbench.verify.newton import Newton, NoPowerFlow
-from feederbench.verify.radiality import shape_of
+from feederbench.verify.radiality import dark_buses, shape_of
+from feederbench.verify.solving.newton import Newton, NoPowerFlow
+from feederbench.verify.solving.stack import Flows
 from feederbench.verify.stability import min_vsi
-from feederbench.verify.stack import Flows
 from feederbench.verify.tolerances import power_tolerance_kw
 
 
@@ -52,12 +52,22 @@ def figures_before(problem: Problem) -> Figures | None:
 
 
 def _measured(problem: Problem, solution: Solution) -> Verdict:
+    verdict, outage = _judged(problem, solution), problem.network.outage
+    if outage is None:
+        return verdict
+    lost, unserved_kw = map(str, outage.unreachable_buses), outage.unserved_kw * problem.load_scale
+    return replace(verdict, unreachable_buses=tuple(lost), unserved_kw=unserved_kw)
+
+
+def _judged(problem: Problem, solution: Solution) -> Verdict:
     if fault := malformation(problem, solution):
         return Verdict((fault,))
     shape = shape_of(problem, solution)
     violations = [*filter(None, shape), *decision_violations(problem, solution)]
     if shape.island:
-        return Verdict(tuple(violations), changes=solution.changes(problem))
+        dark = dark_buses(problem.network, solution.open_lines)
+        labels = tuple(str(problem.network.buses[bus].label) for bus in dark)
+        return Verdict(tuple(violations), changes=solution.changes(problem), dark_buses=labels)
     newton = Newton(problem)
     try:
         flows = newton.solve(solution)

@@ -32,6 +32,8 @@ def _switching(problem: Problem, solution: Solution) -> Iterator[str]:
     if faulty := [period for period, moved in enumerate(changes) if moved]:
         when = wording.when(problem, faulty[0], len(faulty)) if len(changes) > 1 else ""
         cause = "without a switch" if problem.reconfigure else "despite reconfigure=false"
+        out = {network.branch_index.get(str(n)) for n in getattr(network.outage, "lines", ())}
+        cause = "despite the outage" if changes[faulty[0]] <= out else cause
         yield f"{wording.lines(network, changes[faulty[0]])} switched{when} {cause}"
 
     if problem.max_changes is not None:

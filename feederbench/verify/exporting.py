@@ -12,17 +12,19 @@ import pandapower as pp
 from feederbench.errors import InputError
 from feederbench.problem import Problem, Solution
 from feederbench.readers.pandapower.source import (
+    GENERATION_SIGNS,
     ZIP_COLUMNS,
     Source,
     quietly,
     state_column,
 )
-from feederbench.verify.building import ext_grids_of
 from feederbench.verify.form import malformation
-from feederbench.verify.newton import Newton, NoPowerFlow, drawn_kva, reachable_mismatch_mva
 from feederbench.verify.operations import Operation, unordered_operations
 from feederbench.verify.radiality import shape_of
-from feederbench.verify.stack import Floats
+from feederbench.verify.solving.building import ext_grids_of
+from feederbench.verify.solving.newton import Newton, NoPowerFlow, reachable_mismatch_mva
+from feederbench.verify.solving.powers import terms_kva
+from feederbench.verify.solving.stack import Complexes, Floats
 
 _RUNPP_TOLERANCE = 1e-8
 _COLUMNS = (
@@ -77,6 +79,7 @@ def _reconfigured(newton: Newton, solution: Solution) -> Any:
     set_points = ext_grids_of(source, problem.network)[["vm_pu", "va_degree"]]
     net.ext_grid.loc[set_points.index, set_points.columns] = set_points
     _settle_loads(net, problem, source, period, voltage_pu)
+    _set_generation(net, problem, source, period)
     p_kw, q_kvar = solution.dispatch(problem)
     for k, (bus, _, _) in enumerate(solution.units(problem)):
         name = f"DG {k + 1}" if k < len(problem.generators) else f"DG {k + 1} (new)"
@@ -113,16 +116,28 @@ def _settle_loads(
 ) -> None:
     """Make each load the constant power that it draws at these voltages."""
     loads, rows, demand = problem.network.loads, list(source.loads), problem.demand
-    demand = demand._replace(p_kw=demand.p_kw[[period]], q_kvar=demand.q_kvar[[period]])
     owners = np.repeat(np.arange(len(loads)), [len(load.law.shares) for load in loads])
     mva = np.zeros(len(loads), dtype=complex)
-    np.add.at(mva, owners, drawn_kva(demand, voltage_pu[None])[0] / 1000)
-    scaling = net.load.scaling.loc[rows].to_numpy(float)
-    scaling = np.where(scaling == 0, 1.0, scaling)
-    net.load.loc[rows, "scaling"] = scaling
-    net.load.loc[rows, "p_mw"] = mva.real / scaling
-    net.load.loc[rows, "q_mvar"] = mva.imag / scaling
+    np.add.at(mva, owners, terms_kva(demand, np.array([period]), voltage_pu[None])[0] / 1000)
+    _set_power(net.load, rows, mva)
     net.load.loc[rows, ZIP_COLUMNS] = 0.0
+
+
+def _set_generation(net: Any, problem: Problem, source: Source, period: int) -> None:
+    p_kw, q_kvar = (table[period] for table in problem.own_generation)
+    for k, (_, curve) in enumerate(problem.own_curves[len(problem.network.loads) :]):
+        table, row = source.injections[k]
+        if curve and table in GENERATION_SIGNS:
+            mva = GENERATION_SIGNS[table] * complex(p_kw[k], q_kvar[k]) / 1000
+            _set_power(net[table], [row], np.array([mva]))
+
+
+def _set_power(table: Any, rows: list[int], mva: Complexes) -> None:
+    scaling = table.scaling.loc[rows].to_numpy(float)
+    scaling = np.where(scaling == 0, 1.0, scaling)
+    table.loc[rows, "scaling"] = scaling
+    table.loc[rows, "p_mw"] = mva.real / scaling
+    table.loc[rows, "q_mvar"] = mva.imag / scaling
 
 
 def _row(operation: Operation) -> list[Any]:

@@ -9,8 +9,10 @@ import numpy as np
 from feederbench.problem import Problem, Solution
 from feederbench.readers.pandapower.source import Part
 from feederbench.verify import tolerances, wording
-from feederbench.verify.newton import demand_with_banks, drawn_kva, generation_kva
-from feederbench.verify.stack import Floats, Flows
+from feederbench.verify.solving.powers import Powers
+from feederbench.verify.solving.stack import Floats, Flows
+
+_BATCH_BUSES = 100_000  # over all periods; more would only take memory
 
 
 class Excess(NamedTuple):
@@ -36,14 +38,15 @@ def _of_rating(problem: Problem, flows: Flows, parts: tuple[Part, ...]) -> Float
 def excess_of(problem: Problem, flows: Flows, parts: tuple[Part, ...]) -> Excess:
     low, high = problem.voltage_limits_pu
     p_kw, q_kvar = flows.supply_kva.real, flows.supply_kva.imag
-    reactive_kvar = np.zeros_like(q_kvar)
+    reactive = np.zeros_like(q_kvar)
     if (pf := problem.limits.substation_pf) is not None:
-        reactive_kvar = np.maximum(-q_kvar, q_kvar - p_kw * math.tan(math.acos(pf)))
+        reactive = np.maximum(-q_kvar, q_kvar - p_kw * math.tan(math.acos(pf)))
+        reactive /= tolerances.power_scale_kva(problem)
     return Excess(
-        low - flows.voltage_pu,
-        flows.voltage_pu - high,
+        np.nan_to_num(low - flows.voltage_pu, copy=False),  # a dark bus breaks no limit
+        np.nan_to_num(flows.voltage_pu - high, copy=False),
         loading_percent(problem, flows, parts) / (problem.limits.loading_percent or 100) - 1,
-        reactive_kvar / tolerances.power_scale_kva(problem),
+        reactive,
     )
 
 
@@ -99,11 +102,11 @@ def balance_violations(problem: Problem, solution: Solution, flows: Flows) -> It
     """Supply must equal the loss plus what the problem's own data draw at the solved voltages."""
     network, voltage_pu = problem.network, flows.voltage_pu
     shunt_kva = np.array([complex(shunt.p_kw, shunt.q_kvar) for shunt in network.shunts])
+    powers, periods = Powers(problem, solution), np.arange(problem.periods)
+    batches = np.array_split(periods, min(len(periods), 1 + voltage_pu.size // _BATCH_BUSES))
     surplus_kva = (
         flows.supply_kva.sum(axis=1)
-        + generation_kva(problem, solution).sum(axis=1)
-        + sum(complex(injection.p_kw, injection.q_kvar) for injection in network.injections)
-        - drawn_kva(demand_with_banks(problem, solution), voltage_pu).sum(axis=1)
+        - np.concatenate([powers.drawn_kva(rows, voltage_pu[rows]).sum(axis=1) for rows in batches])
         - voltage_pu[:, [shunt.bus for shunt in network.shunts]] ** 2 @ shunt_kva
         - flows.absorbed_kva
     )

@@ -1,5 +1,6 @@
 """Islands and loops. pandapower would solve an islanded net, and report a lower loss."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import networkx as nx
@@ -42,6 +43,16 @@ def shape_of(problem: Problem, solution: Solution) -> Shape:
     )
 
 
+def dark_buses(network: Network, states: Iterable[Iterable[int]]) -> list[int]:
+    """Those that no substation feeds in one or more of these states, given by their open lines."""
+    graphs = (_graph(network, state) for state in set(map(frozenset, states)))
+    return sorted({bus for graph in graphs for bus in _unfed(graph)})
+
+
+def _unfed(graph: nx.MultiGraph) -> set[int]:
+    return set(graph) - nx.node_connected_component(graph, _SUPPLY)
+
+
 def _graph(network: Network, open_set: frozenset[int]) -> nx.MultiGraph:
     node = list(range(len(network.buses)))
     for substation in network.substations:
@@ -55,8 +66,7 @@ def _graph(network: Network, open_set: frozenset[int]) -> nx.MultiGraph:
 
 
 def _island(network: Network, graph: nx.MultiGraph, when: str) -> str:
-    unfed = set(graph) - nx.node_connected_component(graph, _SUPPLY)
-    return f"island{when}: no substation feeds {wording.buses(network, unfed)}"
+    return f"island{when}: no substation feeds {wording.buses(network, _unfed(graph))}"
 
 
 def _loop(network: Network, graph: nx.MultiGraph, when: str) -> str:

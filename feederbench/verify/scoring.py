@@ -9,8 +9,8 @@ from feederbench.verify.check import figures_before, figures_of, verdict_of
 from feederbench.verify.decisions import decision_violations
 from feederbench.verify.form import malformation
 from feederbench.verify.limits import excess_of
-from feederbench.verify.newton import Newton, NoPowerFlow
 from feederbench.verify.radiality import shape_of
+from feederbench.verify.solving.newton import Newton, NoPowerFlow
 
 _ROUNDING = 1e-9
 

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from feederbench.problem import Network, Problem, Solution
 from feederbench.readers.pandapower.source import Part
-from feederbench.verify.stack import Bools, Floats, Flows
+from feederbench.verify.solving.stack import Bools, Floats, Flows
 
 
 def min_vsi(

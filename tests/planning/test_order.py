@@ -16,7 +16,7 @@ from feederbench.powerflow.topology import radial_topologies
 from feederbench.problem import Generator, Limits, Problem, Profile, Solution, Substation
 from feederbench.readers import read_network
 from feederbench.verify import ac_check
-from feederbench.verify.newton import Newton
+from feederbench.verify.solving.newton import Newton
 from support.feeders import random_network
 from support.nets import plain_loss_kw
 

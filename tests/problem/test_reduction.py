@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 from feederbench import Answer, InputError, Method, Solution, run
-from feederbench.problem import Generator, Limits, Problem, Profile
+from feederbench.problem import Generator, Injection, Limits, Problem, Profile
 from feederbench.problem.reduction import reduce_periods
+from feederbench.verify.decisions import decision_violations
 from support.feeders import random_network
 
 
@@ -76,3 +77,28 @@ def test_refusals():
         reduce_periods(replace(year(0), switching="hourly"), 12)
     with pytest.raises(InputError, match="give at least"):
         reduce_periods(year(0), 1)
+
+
+def test_among_many_curves_it_keeps_the_greatest_generation_and_reverse_flow():
+    rng, network = np.random.default_rng(0), random_network(0, buses=30)
+    loads = tuple(replace(load, profile=f"load{k}") for k, load in enumerate(network.loads))
+    units = tuple(Injection(bus, 300, 0, profile=f"pv{bus}") for bus in range(1, 30))
+    columns = {e.profile: tuple(rng.uniform(0, 1, 300)) for e in (*loads, *units)}
+    network = replace(network, loads=loads, injections=units)
+    problem = Problem(network, profile=Profile((1.0,) * 300, (1.0,) * 300, columns))
+
+    def extremes(p):
+        generation_kw, load_kw = p.own_generation[0].sum(axis=1), p.demand.p_kw.sum(axis=1)
+        return generation_kw.max(), (generation_kw - load_kw).max(), load_kw.max()
+
+    reduced = reduce_periods(problem, 16).problem
+    assert reduced.periods <= 16 and extremes(reduced) == pytest.approx(extremes(problem))
+
+
+def test_a_unit_that_absorbs_keeps_its_lower_limit_in_every_row():
+    unit = Generator(4, 600, pf=0.9, profile="pv", dispatch="reactive", q_min_kvar=-50)
+    reduced = reduce_periods(problem := replace(year(0), generators=(unit,)), 12)
+    p_kw = 600 * reduced.problem.availability(unit)[:, None]
+    q_kvar = np.maximum(-50, -p_kw * unit.tan_phi)
+    full = reduced.expand(Solution((problem.network.normally_open,), p_kw, q_kvar))
+    assert np.min(full.dg_q_kvar) == pytest.approx(-50) and not decision_violations(problem, full)

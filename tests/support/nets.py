@@ -78,3 +78,26 @@ def _chain():
         add_cable(net, bus - 1, bus)
         pp.create_load(net, bus, 1.0, 0.3)
     return net
+
+
+def small_ring(switches=True):
+    """Six 11 kV buses, open at line 6, which lose 192.587 kW. With line 3 open it is 82.696."""
+    net = copy.copy(_small_ring(switches))
+    net.update({k: copy.copy(v) for k, v in net.items() if "res_" not in k})
+    return net
+
+
+@cache
+def _small_ring(switches):
+    net = pp.create_empty_network()
+    pp.create_buses(net, 6, 11.0, index=range(1, 7))
+    pp.create_ext_grid(net, 1)
+    pp.create_loads(net, range(2, 7), [0.8, 1.2, 0.6, 0.9, 0.4], [0.3, 0.7, 0.2, 0.5, 0.15])
+    starts, ends, closed = [1, 2, 3, 4, 1, 6], [2, 3, 4, 5, 6, 5], [True] * 5 + [False]
+    r_ohm, x_ohm = [0.6, 0.9, 0.7, 1.1, 0.5, 0.8], [0.4, 0.5, 0.4, 0.6, 0.3, 0.5]
+    pp.create_lines_from_parameters(net, starts, ends, 1.0, r_ohm, x_ohm, 0, 1, index=range(1, 7))
+    if switches:
+        pp.create_switches(net, starts, range(1, 7), "l", closed=closed)
+    else:
+        net.line["in_service"] = closed
+    return net

@@ -22,7 +22,8 @@ from feederbench.problem import (
     Substation,
 )
 from feederbench.readers import read_network, read_profile
-from feederbench.verify import PandapowerFlow, ac_check, initial_check, newton
+from feederbench.verify import PandapowerFlow, ac_check, initial_check
+from feederbench.verify.solving import newton
 from support.feeders import random_network, random_problem
 from support.nets import sweep_loss_kw
 

@@ -12,9 +12,9 @@ from pandapower.auxiliary import _init_runpp_options
 from pandapower.pd2ppc import _pd2ppc
 from pandapower.pypower import idx_brch as column
 
-from feederbench.errors import InputError
 from feederbench.problem import Branch, Label
 from feederbench.readers.pandapower.source import BUS_COLUMNS, Contact, Part
+from feederbench.readers.parallel import equivalent, rating_fields, side_by_side
 
 NO_BUS = -1  # an end at a bus that is out of service, or that nothing can feed
 _UNRATED_KA = 1000.0  # pandapower's converters write 99999 for none
@@ -31,14 +31,16 @@ class Element(NamedTuple):
 
 @dataclass(frozen=True)
 class Freedom:
-    """What the key `switchable` makes of the net's own rule."""
+    """What the keys `switchable`, `outage` and `keep_parallel` make of the net's own rule."""
 
     choice: str | tuple[str, ...] = "own"  # own, all, or labels
+    outage: tuple[Label, ...] = ()
+    keep_parallel: bool = False
 
     def frees(self, table: str, index: int) -> bool:
         if isinstance(self.choice, str):
             return self.choice == "all" and table == "line"
-        return str(_label(table, index)) in self._labels
+        return str(label_of(table, index)) in self._labels
 
     @cached_property
     def _labels(self) -> frozenset[str]:
@@ -54,7 +56,7 @@ class Freedom:
         return rows[live & (near.vn_kv.to_numpy() == far.vn_kv.to_numpy())]
 
 
-def _label(table: str, index: int) -> Label:
+def label_of(table: str, index: int) -> Label:
     return index if table == "line" else f"{table}{index}"
 
 
@@ -76,24 +78,25 @@ def read_elements(net: Any, position: dict[int, int], freedom: Freedom) -> Itera
         in_service = table == "switch" or row.in_service
         by_own_rule = table == "line" and (not has_line_switches or (bool(own) and in_service))
         freed = freedom.frees(table, row.Index)
-        if not (in_service or by_own_rule or freed) or live < (1 if table == "line" else 2):
+        out = label_of(table, row.Index) in freedom.outage
+        if not (in_service or by_own_rule or freed or out) or live < (1 if table == "line" else 2):
             continue
         rated_a = _ratings_a(table, row)
         sides = ends if table == "trafo" else None
         ratings_a = _through_switches(rated_a, own, sides)
         full_a = _through_switches(_ratings_a(table, row, own_limit=False), own, sides)[1]
         branch = Branch(
-            label=_label(table, row.Index),
+            label=label_of(table, row.Index),
             from_bus=position.get(ends[0], NO_BUS),
             to_bus=position.get(ends[1], NO_BUS),
             normally_open=not (in_service and all(switch.closed for switch in own)),
-            switchable=freed or (by_own_rule and freedom.choice == "own"),
+            switchable=not out and (freed or (by_own_rule and freedom.choice == "own")),
             kind="transformer" if table == "trafo" else "line",
             allowed_percent=100 * (ratings_a[1] / full_a)
             if max(ratings_a[1], full_a) < math.inf
             else 100.0,
             **_pi_section(per_unit, base_kv[ends[1]] ** 2 / net.sn_mva),
-            **_rating_fields(*ratings_a),
+            **rating_fields(*ratings_a),
         )
         # An open element stays as it is today. A closed one opens at every switch that it has.
         opening = [s for s in own if not s.closed] or (own if in_service else [])
@@ -105,21 +108,22 @@ def read_elements(net: Any, position: dict[int, int], freedom: Freedom) -> Itera
         parts = (Part(0, table, row.Index, *ratings_a),)
         yield Element(branch, parts, tuple(contacts), ratings_a != rated_a)
     rx_ratio = net.user_pf_options.get("switch_rx_ratio", 2)
-    yield from (_coupler(row, position, rx_ratio) for row in couplers.itertuples())
+    yield from (_coupler(row, position, rx_ratio, freedom) for row in couplers.itertuples())
 
 
-def _coupler(row: Any, position: dict[int, int], rx_ratio: float) -> Element:
+def _coupler(row: Any, position: dict[int, int], rx_ratio: float, freedom: Freedom) -> Element:
     """Without impedance it has no current in pandapower, which takes its buses as one."""
     x_ohm = max(row.z_ohm, 0.0) / math.hypot(1, rx_ratio)
     ratings_a = _ratings_a("switch", row)
     branch = Branch(
-        _label("switch", row.Index),
+        label_of("switch", row.Index),
         position[row.bus],
         position[row.element],
         r_ohm=x_ohm * rx_ratio,
         x_ohm=x_ohm,
         normally_open=not row.closed,
-        **_rating_fields(*ratings_a),
+        switchable=label_of("switch", row.Index) not in freedom.outage,
+        **rating_fields(*ratings_a),
     )
     parts = (Part(0, "switch", row.Index, *ratings_a),) if x_ohm else ()
     return Element(branch, parts, (Contact(0, "switch", row.Index),))
@@ -197,54 +201,15 @@ def _ratings_a(table: str, row: Any, own_limit: bool = True) -> tuple[float, flo
     return from_a, to_a
 
 
-def _rating_fields(from_a: float, to_a: float) -> dict[str, Any]:
-    return {
-        "max_a": to_a if to_a < math.inf else None,
-        "max_from_a": from_a if to_a != from_a < math.inf else None,
-    }
-
-
-def merge_parallel(elements: list[Element], name: str) -> list[Element]:
+def merge_parallel(elements: list[Element], name: str, switchable_too: bool) -> list[Element]:
     """Closed branches side by side that cannot be opened, such as twin transformers, act as one."""
-    groups: dict[object, list[Element]] = {}
-    for k, element in enumerate(elements):
-        branch = element.branch
-        fixed = not branch.switchable and not branch.normally_open
-        key = frozenset((branch.from_bus, branch.to_bus)) if fixed else k
-        groups.setdefault(key, []).append(element)
-    return [group[0] if len(group) == 1 else _merged(group, name) for group in groups.values()]
-
-
-def _merged(group: list[Element], name: str) -> Element:
-    """The exact two-port of the group, which is rated for when its first member is full."""
-    first = group[0].branch
-    label = "+".join(str(element.branch.label) for element in group)
-    aligned = np.array([element.branch.from_bus == first.from_bus for element in group])
-    shifts = np.array([e.branch.shift_degree for e in group]) * np.where(aligned, 1, -1)
-    if np.abs(np.exp(1j * np.radians(shifts - shifts[0])) - 1).max() > 1e-9:
-        raise InputError(
-            f"{name}: {label} are in parallel with different phase shifts, which cannot be modelled"
+    groups = side_by_side([element.branch for element in elements], switchable_too)
+    return [
+        Element(
+            equivalent([element.branch for element in group], name),
+            tuple(part for element in group for part in element.parts),
+            tuple(contact for element in group for contact in element.contacts),
+            any(element.rated_by_switch for element in group),
         )
-    if any(not a and e.branch.kind != "line" for a, e in zip(aligned, group, strict=True)):
-        raise InputError(f"{name}: {label} are in parallel but face opposite ways; turn one round")
-    y = np.array([1 / complex(e.branch.r_ohm, e.branch.x_ohm) for e in group])
-    tap = np.array([e.branch.ratio for e in group])
-    shunts = np.array([(e.branch.y_from_us, e.branch.y_to_us) for e in group]) * 1e-6
-    y_from, y_to = np.where(aligned[:, None], shunts, shunts[:, ::-1]).T
-    ratio = float(abs(y.sum()) / abs((y / tap).sum()))
-    series = complex(ratio * (y / tap).sum())
-    ratings_a = np.array([(e.parts[0].max_from_a, e.parts[0].max_to_a) for e in group])
-    branch = replace(
-        first,
-        label=label,
-        r_ohm=max((1 / series).real, 0.0),
-        x_ohm=(1 / series).imag,
-        y_from_us=complex(ratio**2 * ((y + y_from) / tap**2).sum() - series) * 1e6,
-        y_to_us=complex((y + y_to).sum() - series) * 1e6,
-        ratio=ratio,
-        live_end=None,
-        **_rating_fields(*(ratings_a * np.abs(y.sum() / y)[:, None]).min(axis=0).tolist()),
-    )
-    parts = tuple(part for element in group for part in element.parts)
-    contacts = tuple(contact for element in group for contact in element.contacts)
-    return Element(branch, parts, contacts, any(e.rated_by_switch for e in group))
+        for group in ([elements[k] for k in positions] for positions in groups)
+    ]

@@ -8,6 +8,7 @@ from typing import Any
 from feederbench.errors import InputError
 from feederbench.problem import Bus, Injection, Load, LoadLaw, Shunt, Substation
 from feederbench.readers.pandapower.checks import in_use
+from feederbench.readers.pandapower.source import GENERATION_SIGNS
 
 Positions = dict[int, int]  # the Network's bus, for each of the net's buses that takes part
 
@@ -66,19 +67,36 @@ def read_load(row: Any, position: Positions) -> Load:
         shares(row.const_z_q_percent, row.const_i_q_percent),
     )
     scale = 1000 * row.scaling
-    return Load(position[row.bus], row.p_mw * scale, row.q_mvar * scale, law)
+    return Load(position[row.bus], row.p_mw * scale, row.q_mvar * scale, law, **_curves(row))
 
 
-def read_injections(net: Any, position: Positions) -> Iterator[Injection]:
-    for table, to_kw in (("sgen", 1000), ("storage", -1000)):
+def _curves(row: Any) -> dict[str, Any]:
+    """The names in the columns `profile`, as SimBench has it, and `q_profile`."""
+
+    def name(cell: Any) -> str | None:
+        if isinstance(cell, float):  # a blank, or a number in a column that has blanks
+            cell = f"{cell:g}" * math.isfinite(cell)
+        return (str(cell).strip().lower() or None) if isinstance(cell, str | int) else None
+
+    return {column: name(getattr(row, column, None)) for column in ("profile", "q_profile")}
+
+
+def read_injections(net: Any, position: Positions) -> dict[tuple[str, int], Injection]:
+    """By table and row."""
+    found = {}
+    for table, sign in GENERATION_SIGNS.items():
         for row in taking_part(net, table, position).itertuples():
-            scale = to_kw * row.scaling
-            yield Injection(position[row.bus], row.p_mw * scale, row.q_mvar * scale)
+            scale = 1000 * sign * row.scaling
+            power = row.p_mw * scale, row.q_mvar * scale
+            found[table, row.Index] = Injection(position[row.bus], *power, **_curves(row))
     for row in taking_part(net, "ward", position).itertuples():
-        yield Injection(position[row.bus], -1000 * row.ps_mw, -1000 * row.qs_mvar)
+        power = -1000 * row.ps_mw, -1000 * row.qs_mvar
+        found["ward", row.Index] = Injection(position[row.bus], *power)
     for row in taking_part(net, "motor", position).itertuples():
         p_kw = 1000 * row.pn_mech_mw * row.loading_percent / row.efficiency_percent * row.scaling
-        yield Injection(position[row.bus], -p_kw, -abs(p_kw) * math.tan(math.acos(row.cos_phi)))
+        power = -p_kw, -abs(p_kw) * math.tan(math.acos(row.cos_phi))
+        found["motor", row.Index] = Injection(position[row.bus], *power)
+    return found
 
 
 def read_shunts(net: Any, position: Positions) -> Iterator[Shunt]:

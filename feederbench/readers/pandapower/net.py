@@ -8,10 +8,17 @@ from typing import Any
 import networkx as nx
 
 from feederbench.errors import InputError
-from feederbench.problem import Branch, Network, Shunt
+from feederbench.problem import Branch, Label, Network, Shunt
 from feederbench.readers.connections import buses_with_power, spare_notice, unfed_buses
+from feederbench.readers.outages import is_blackout, outage_of
 from feederbench.readers.pandapower.audit import audit
-from feederbench.readers.pandapower.branches import NO_BUS, Freedom, merge_parallel, read_elements
+from feederbench.readers.pandapower.branches import (
+    NO_BUS,
+    Freedom,
+    label_of,
+    merge_parallel,
+    read_elements,
+)
 from feederbench.readers.pandapower.buses import (
     Positions,
     read_buses,
@@ -22,7 +29,13 @@ from feederbench.readers.pandapower.buses import (
     taking_part,
 )
 from feederbench.readers.pandapower.checks import checked_copy, in_use
-from feederbench.readers.pandapower.source import Source, nominal_mva, quietly, solvable_x_ohm
+from feederbench.readers.pandapower.source import (
+    Source,
+    nominal_mva,
+    quietly,
+    solvable_x_ohm,
+    state_column,
+)
 from feederbench.readers.reading import Reading, listed
 from feederbench.readers.summary import summary
 from feederbench.readers.validation import validate_network
@@ -44,24 +57,39 @@ def from_pandapower(net: Any, name: str, reading: Reading) -> Network:
 
 def with_switchable(network: Network, choice: str | tuple[str, ...]) -> Network:
     """Read the net again, as the choice may bring in lines, couplers and the buses behind them."""
-    name, before = network.name, network.source
-    with _reading_tables(name):
-        source = _fed_part(checked_copy(before.net, name), name, Freedom(choice))
-    fresh = source.network
+    fresh = read_again(network, Freedom(choice))
     for label in () if isinstance(choice, str) else choice:
         if label not in fresh.branch_index:
             raise InputError(
-                f"switchable: {name} has no line {label} between two buses that are in use; give "
-                "a line by its index, and others as switch3 or trafo0"
+                f"switchable: {network.name} has no line {label} between two buses that are in "
+                "use; give a line by its index, and others as switch3 or trafo0"
             )
-    validate_network(fresh)
+    return fresh
+
+
+def rows_by_label(net: Any) -> dict[Label, tuple[str, int]]:
+    """All that can be a branch, in service or not."""
+    tables = {table: net[table].index for table in ("line", "trafo", "impedance")}
+    tables["switch"] = net.switch.index[net.switch.et == "b"]
+    return {label_of(t, row): (t, row) for t, index in tables.items() for row in index.tolist()}
+
+
+def read_again(network: Network, freedom: Freedom) -> Network:
+    name, before = network.name, network.source
+    with _reading_tables(name):
+        net = checked_copy(before.net, name)
+        for table, row in map(rows_by_label(net).__getitem__, freedom.outage):
+            net[table].loc[row, state_column(table)] = False
+        source = (_reachable_part if freedom.outage else _fed_part)(net, name, freedom)
+    fresh = source.network
+    if not freedom.outage:
+        validate_network(fresh)
     if source.buses == before.buses:  # keep what the caller has changed since the first reading
         kept: dict[str, Any] = {k: getattr(network, k) for k in ("buses", "loads", "substations")}
         fresh = replace(fresh, **kept)
-    elif network != before.network:
-        raise InputError(
-            f"switchable changes the buses of {name}; give the net, not a changed copy"
-        )
+    elif replace(network, branches=before.network.branches) != before.network:
+        key = "outage" if freedom.outage else "switchable"
+        raise InputError(f"{key} changes the buses of {name}; give the net, not a changed copy")
     notices = [notice for notice in network.notices if notice not in before.notices]
     reading = summary(fresh, network.reading.split("; ")[1:])
     return replace(fresh, source=source, notices=(*notices, *source.notices), reading=reading)
@@ -92,7 +120,7 @@ def _fed_part(net: Any, name: str, freedom: Freedom) -> Source:
     labels = [network.buses[bus].label for bus in unfed]
     notice = spare_notice(name, labels)
     if buses_with_power(network).intersection(unfed):
-        freed = _read(checked_copy(net, name), name, Freedom("all"))
+        freed = _read(checked_copy(net, name), name, replace(freedom, choice="all"))
         if buses_with_power(freed.network).intersection(unfed_buses(freed.network)):
             return freed
         lost = set(unfed)
@@ -101,9 +129,16 @@ def _fed_part(net: Any, name: str, freedom: Freedom) -> Source:
             f"{name}: {load_kw:,.1f} kW of load and any generation at bus {listed(labels)} are "
             "left out, as nothing that may close leads there; switchable=all feeds them"
         )
-    dead = {index for bus in unfed for index in (source.buses[bus], *network.buses[bus].aliases)}
-    source = _read(net, name, freedom, dead)
+    source = _read(net, name, freedom, set(labels))
     return replace(source, notices=(*source.notices, notice))
+
+
+def _reachable_part(net: Any, name: str, freedom: Freedom) -> Source:
+    source = _read(net, name, freedom)
+    outage = outage_of(source.network, freedom.outage)
+    if outage.unreachable_buses and not is_blackout(source.network):
+        source = _read(net, name, freedom, set(outage.unreachable_buses))
+    return replace(source, network=replace(source.network, outage=outage))
 
 
 def _read(net: Any, name: str, freedom: Freedom, dead: Collection[object] = ()) -> Source:
@@ -111,14 +146,14 @@ def _read(net: Any, name: str, freedom: Freedom, dead: Collection[object] = ()) 
     groups = [group for group in _fused_buses(net, couplers.index) if group[0] not in dead]
     position = {index: i for i, group in enumerate(groups) for index in group}
     loads = taking_part(net, "load", position)
-    ext_grids = in_use(net, "ext_grid")
+    ext_grids, injections = in_use(net, "ext_grid"), read_injections(net, position)
     network = Network(
         name,
         buses=tuple(read_buses(net, groups)),
         branches=(),
         substations=read_substations(ext_grids, position, name),
         loads=tuple(read_load(row, position) for row in loads.itertuples()),
-        injections=tuple(read_injections(net, position)),
+        injections=tuple(injections.values()),
     )
     _give_reactance(net, couplers, nominal_mva(network))
     elements, shunts = [], list(read_shunts(net, position))
@@ -129,7 +164,7 @@ def _read(net: Any, name: str, freedom: Freedom, dead: Collection[object] = ()) 
             shunts += _stub(element.branch, network)
         else:
             elements.append(element)
-    elements = merge_parallel(elements, name)
+    elements = merge_parallel(elements, name, freedom.keep_parallel)
     weak = [element.branch.label for element in elements if element.rated_by_switch]
     notice = f"{name}: the rating of line {listed(weak)} is the in_ka of its switch, which is lower"
     network = replace(network, branches=tuple(e.branch for e in elements), shunts=tuple(shunts))
@@ -139,6 +174,7 @@ def _read(net: Any, name: str, freedom: Freedom, dead: Collection[object] = ()) 
         buses=tuple(group[0] for group in groups),
         ext_grids={row.Index: position[row.bus] for row in ext_grids.itertuples()},
         loads=tuple(loads.index.tolist()),
+        injections=tuple(injections),
         parts=tuple(p._replace(branch=k) for k, e in enumerate(elements) for p in e.parts),
         contacts=tuple(c._replace(branch=k) for k, e in enumerate(elements) for c in e.contacts),
         idle_ties=tuple(_idle_ties(net, network, position)),

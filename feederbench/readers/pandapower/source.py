@@ -26,6 +26,7 @@ BUS_COLUMNS = {
     "shunt": ("bus",),
     "ward": ("bus",),
 }
+GENERATION_SIGNS = {"sgen": 1, "storage": -1}  # of the power that each feeds in
 SWITCHED_TABLES = {"b": "bus", "l": "line", "t": "trafo"}
 ZIP_COLUMNS = [f"const_{share}_percent" for share in ("z_p", "i_p", "z_q", "i_q")]
 
@@ -58,18 +59,19 @@ class Source:
     buses: tuple[int, ...]  # one for each bus of the network
     ext_grids: dict[int, int]  # the network's bus of each row that is in use
     loads: tuple[int, ...]  # one row for each load of the network
+    injections: tuple[tuple[str, int], ...]  # the table and row of each
     parts: tuple[Part, ...]
     contacts: tuple[Contact, ...]
     idle_ties: tuple[str, ...] = ()  # in words, the open elements that only `switchable` admits
     notices: tuple[str, ...] = ()  # those of the network's that depend on `switchable`
 
     def describes(self, network: Network) -> bool:
-        """Whether the network differs only in its loads' figures, set points and limits."""
+        """Whether the network differs only in its loads, set points, limits and switch states."""
 
         def fixed(n: Network) -> tuple[object, ...]:
             places = [[element.bus for element in kind] for kind in (n.loads, n.substations)]
-            base_kv, shifts = [b.base_kv for b in n.buses], [b.shift_degree for b in n.branches]
-            return base_kv, n.branches, shifts, n.shunts, n.injections, places
+            branches = [vars(b) | {"normally_open": None, "switchable": None} for b in n.branches]
+            return [bus.base_kv for bus in n.buses], branches, n.shunts, n.injections, places
 
         return fixed(network) == fixed(self.network)
 

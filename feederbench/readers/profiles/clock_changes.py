@@ -12,6 +12,11 @@ _ZONES = """Europe/Berlin Europe/London Europe/Helsinki America/New_York Austral
 _NEAR_HOURS = 2.01  # stamps may mark the end of a period, or the repeated hour be sorted in
 
 
+def is_dated(times: list[float]) -> bool:
+    """Whether these hours since the year 1 lie between about 1900 and 2190."""
+    return all(24 * 693_000 < time < 24 * 800_000 for time in times)
+
+
 def are_clock_changes(jumps: list[tuple[float, float]]) -> bool:
     """Each jump is a local time, in hours since the year 1, and how far its step is off."""
     changes: list[list[float]] = []
@@ -20,7 +25,7 @@ def are_clock_changes(jumps: list[tuple[float, float]]) -> bool:
             changes[-1][1] += excess
         else:
             changes.append([time, excess])
-    if not all(24 * 693_000 < time < 24 * 800_000 for time, _ in changes):
+    if not is_dated([time for time, _ in changes]):
         return False
     return any(
         all(

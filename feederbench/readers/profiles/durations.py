@@ -1,5 +1,7 @@
 """How long a profile's periods are, and whether one is missing."""
 
+import calendar
+import datetime as dt
 import math
 from collections import Counter
 from collections.abc import Collection
@@ -7,10 +9,11 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from feederbench.errors import InputError
-from feederbench.readers.profiles.clock_changes import are_clock_changes
+from feederbench.readers.profiles.clock_changes import are_clock_changes, is_dated
 from feederbench.readers.profiles.headings import TIME_COLUMNS
 from feederbench.readers.profiles.time_stamps import (
     SPREADSHEET_DAYS,
+    SPREADSHEET_EPOCH,
     is_stamp,
     plain_number,
     stamp_hours,
@@ -20,6 +23,8 @@ from feederbench.readers.text import quote
 
 # Row counts that are more often a day, a week or a year in short steps than so many hours.
 _SHORT_STEPS = {48: 30, 96: 15, 144: 10, 288: 5, 1440: 1, 672: 15, 17520: 30, 35040: 15, 35136: 15}
+
+_MOST_MONTHS = 600
 
 
 class Axis(NamedTuple):
@@ -36,6 +41,8 @@ def period_hours(table: Table, found_by_content: Collection[str]) -> tuple[float
     """
     durations = _durations(table) if "hours" in table.columns else None
     axis = _best_axis(table, durations)
+    if not durations and (months := _months(table)):
+        return months
     if axis and axis.column in found_by_content and _holes(axis, durations):
         table.reading.notify(
             f"{table.place}: the times in {quote(table.columns[axis.column].heading)} are not "
@@ -60,6 +67,56 @@ def _durations(table: Table) -> tuple[float, ...]:
     return tuple(hours)
 
 
+def _months(table: Table) -> tuple[float, ...] | None:
+    """The length of each month, where the rows are dated in one month after another.
+
+    01/01 to 01/12 may be twelve days too, but a curve of twelve such rows is a year.
+    """
+    if not 1 < len(table) <= _MOST_MONTHS:
+        return None
+    if len(table) == 12 and {*TIME_COLUMNS} & {*table.columns} in ({"month"}, {"month", "year"}):
+        cells = [str(cell).lower() for cell in table.cells("month")]
+        if len({*cells}) == 12 and (cells[0].startswith("jan") or plain_number(cells[0]) == 1):
+            year = int(plain_number(table.cells("year")[0]) or 2001)
+            return tuple(24.0 * calendar.monthrange(year, month)[1] for month in range(1, 13))
+    for day_first in (True, False):
+        axis = _axis(table, day_first)
+        if not axis or not axis.in_hours or not is_dated(axis.times):
+            continue
+        dates = [dt.date.fromordinal(int(time // 24)) for time in axis.times]
+        lengths = [calendar.monthrange(date.year, date.month)[1] for date in dates]
+        counted = [12 * date.year + date.month for date in dates]
+        at_ends = all(date.day == days for date, days in zip(dates, lengths, strict=True))
+        if all(b == a + 1 for a, b in pairwise(counted)) and (
+            at_ends or len({date.day for date in dates}) == 1
+        ):
+            other = _axis(table, not day_first)
+            if other and {*other.steps} == {24}:
+                if len(table) != 12:
+                    _say_ambiguous(table, axis, "days", "2024-02-01 for a month")
+                    return None
+                _say_ambiguous(table, axis, "months", "2024-01-02 for a day")
+            return tuple(24.0 * days for days in lengths)
+    return None
+
+
+def _say_ambiguous(table: Table, axis: Axis, taken: str, other: str) -> None:
+    table.reading.notify(
+        f"{table.place}: the dates in {quote(table.columns[axis.column].heading)} are ambiguous, "
+        f"and are read as {len(table)} {taken}; if they are not, put the year first, as in {other}"
+    )
+
+
+def _skips_leap_day(axis: Axis, i: int, step: float) -> bool:
+    """Typical years have 365 days, whichever year they are dated in."""
+    if not is_dated(axis.times[i : i + 1]) or not math.isclose(
+        axis.steps[i], step + 24, abs_tol=0.01
+    ):
+        return False
+    missing = dt.date.fromordinal(int((axis.times[i] + step + 12) // 24))
+    return (missing.month, missing.day) == (2, 29)
+
+
 def _best_axis(table: Table, durations: tuple[float, ...] | None) -> Axis | None:
     """01/02/2024 is read both ways, and the way that leaves no hole is the one that was meant."""
     readings = [axis for day_first in (True, False) if (axis := _axis(table, day_first))]
@@ -70,6 +127,9 @@ def _best_axis(table: Table, durations: tuple[float, ...] | None) -> Axis | None
 
 def _check_holes(table: Table, axis: Axis, durations: tuple[float, ...] | None) -> None:
     step, holes = _usual_step(axis), _holes(axis, durations)
+    for i in (k for k in holes if _skips_leap_day(axis, k, step)):
+        table.reading.notify(f"{table.where(i + 1)}: 29 February is left out, as in a typical year")
+    holes = [k for k in holes if not _skips_leap_day(axis, k, step)]
     if not holes:
         return
     i, cells = holes[0] + 1, table.cells(axis.column)
@@ -171,7 +231,7 @@ def _axis(table: Table, day_first: bool) -> Axis | None:
         times, in_hours = _numbers_as_hours(values, column, table.columns[column].unit)
     elif any(map(is_stamp, cells)) or numeric[0] or 2 * sum(numeric) > len(numeric):
         values = table.filled(column, table.convert(column, lambda c: stamp_hours(c, day_first)))
-        times, in_hours = values, True
+        times, in_hours = _past_day_59(values), True
     else:
         return None
     if column == "period" and not in_hours:
@@ -192,6 +252,13 @@ def _axis(table: Table, day_first: bool) -> Axis | None:
     return Axis(column, times, steps, in_hours)
 
 
+def _past_day_59(times: list[float]) -> list[float]:
+    """Day 60 of a clock that is filled down is Excel's 29 February 1900, and arrives as day 59."""
+    rows = [i for i, time in enumerate(times) if 59 <= time / 24 < 60]
+    again = next((b for a, b in pairwise(rows) if times[b] <= times[a]), len(times))
+    return [time + 24 * (i >= again and time / 24 < 60) for i, time in enumerate(times)]
+
+
 def _numbers_as_hours(values: list[float], column: str, unit: str) -> tuple[list[float], bool]:
     first = values[0]
     if max(map(abs, values)) > 1e15:
@@ -201,7 +268,7 @@ def _numbers_as_hours(values: list[float], column: str, unit: str) -> tuple[list
     if column in ("hour", "period") or unit == "h":
         return values, column != "period"
     if SPREADSHEET_DAYS[0] < first < SPREADSHEET_DAYS[1]:
-        return [24 * value for value in values], True
+        return [24 * (value + SPREADSHEET_EPOCH) for value in values], True
     if 5e8 < first < 5e9 or 5e11 < first < 5e12:  # Unix time, in seconds or milliseconds
         return [value / (3600 if first < 5e9 else 3_600_000) for value in values], True
     return values, False

@@ -1,13 +1,16 @@
 """A table of multipliers, percentages, powers or energies as a Profile."""
 
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from itertools import pairwise
 from pathlib import Path
 
 from feederbench.errors import InputError
 from feederbench.problem import Profile
+from feederbench.problem.profile import NOISE
 from feederbench.readers import size_limits
 from feederbench.readers.profiles.durations import period_hours
-from feederbench.readers.profiles.headings import ENERGIES, POWERS, TIME_COLUMNS
+from feederbench.readers.profiles.headings import CLASSES, ENERGIES, POWERS, TIME_COLUMNS, is_supply
 from feederbench.readers.profiles.layout import Layout, find_layout
 from feederbench.readers.profiles.naming import LARGEST_MULTIPLIER, Naming
 from feederbench.readers.reading import Reading, listed
@@ -16,24 +19,41 @@ from feederbench.readers.text import quote
 from feederbench.readers.units import tidy
 
 
-def read_profile_table(path: Path, reading: Reading) -> Profile:
+def read_profile_table(
+    path: Path, reading: Reading, used: Collection[str] | None = None
+) -> Profile:
+    """`used` are the columns that the problem names, if it is known. No other is refused."""
     layout = find_layout(path)
-    naming = Naming(layout, reading)
+    naming = Naming(layout, reading, used or ())
     table = naming.table()
     if len(table) > size_limits.MAX_PROFILE_ROWS:
         raise InputError(f"{table.place}: over the limit of {size_limits.MAX_PROFILE_ROWS:,} rows")
     _check_empty_rows(table, layout)
     names = [name for name in table.columns if name not in ("hours", *TIME_COLUMNS)]
-    values = {name: _values(table, name) for name in names}
-    hours = period_hours(table, naming.found_by_content)
-    columns = {
-        name: _multipliers(table, name, values[name], hours, naming.has_own_load) for name in names
-    }
-    if naming.unused:
-        reading.notify(
-            f"{table.place}: columns not used: {listed([*map(quote, naming.unused)], 20)}"
-        )
-    return Profile(columns.pop("load"), hours, columns, path.stem)
+    values, unused = {}, naming.unused
+
+    @contextmanager
+    def unless_unused(name: str) -> Iterator[None]:
+        try:
+            yield
+        except InputError:
+            likely = name in CLASSES or is_supply(name)
+            if name == "load" or (likely if used is None else name in used):
+                raise
+            unused.append(table.columns[name].heading)
+
+    for name in names:
+        with unless_unused(name):
+            values[name] = table.filled(name, table.numbers(name))
+    hours, columns = period_hours(table, naming.found_by_content), {}
+    for name, numbers in values.items():
+        with unless_unused(name):
+            columns[name] = _multipliers(table, name, numbers, hours, naming.has_own_load)
+            if name == "load" or name in (used or ()):
+                _check_sign(table, name, columns[name])
+    if unused:
+        reading.notify(f"{table.place}: columns not used: {listed([*map(quote, unused)], 20)}")
+    return Profile(columns.pop("load", (1.0,) * len(table)), hours, columns, path.stem)
 
 
 def _check_empty_rows(table: Table, layout: Layout) -> None:
@@ -56,19 +76,24 @@ def _aside(column: str) -> str:
     return "" if column == "load" else f"; {HOW_TO_IGNORE}"
 
 
-def _values(table: Table, column: str) -> list[float]:
-    values = table.filled(column, table.numbers(column))
-    for i, value in enumerate(values):
-        if value < 0:
-            raise table.error(i, column, f"{value:g} is negative; give 0 or more{_aside(column)}")
-    return values
+def _check_sign(table: Table, column: str, multipliers: tuple[float, ...]) -> None:
+    """A net load reverses now and then. One that is mostly negative has the other sign rule."""
+    rows = [i for i, value in enumerate(multipliers) if value < -NOISE]
+    if column == "load" and rows and len(rows) >= sum(value > 0 for value in multipliers):
+        fault = f"{len(rows):,} of the {len(table):,} values are negative; give demand as positive"
+        raise table.error(rows[0], column, fault)
+    if rows:
+        table.reading.notify(
+            f"{table.where(rows[0], column)}: the curve is negative in {len(rows):,} row(s), in "
+            "which both P and Q of whatever follows it are reversed"
+        )
 
 
 def _multipliers(
     table: Table, column: str, values: list[float], hours: tuple[float, ...], own: bool
 ) -> tuple[float, ...]:
     _, heading, unit = table.columns[column]
-    peak = max(values)
+    peak = max(map(abs, values))
     if unit in ENERGIES:
         if len(values) > 12 and values == sorted(values) and 2 * len({*values}) > len(values):
             fault = "the values only rise, as a meter's register does; give each period's energy"
@@ -88,7 +113,7 @@ def _multipliers(
                 f"nominal load; if it is a power, add read.profile_base_kw={peak:g}"
             )
     if peak > LARGEST_MULTIPLIER:
-        row = next(i for i, value in enumerate(values) if value > LARGEST_MULTIPLIER)
+        row = next(i for i, value in enumerate(values) if abs(value) > LARGEST_MULTIPLIER)
         keys = f", or add read.profile_base_kw=100 for the first or ={peak:g} for the second"
         fault = (
             f"{values[row]:g} is too large for a multiplier, where 1 is nominal; head percentages "
@@ -100,11 +125,13 @@ def _multipliers(
 
 def _shares(table: Table, column: str, powers: list[float], symbol: str) -> tuple[float, ...]:
     """Of `read.profile_base_kw` for the load, and else of the column's own peak."""
-    reading, peak = table.reading, max(powers)
+    reading, peak = table.reading, max(powers) if max(powers) > 0 else -min(powers)
     keyed = column == "load" and symbol != "A"
     base = reading.take("profile_base_kw") if keyed else None
     if not peak < 1e100:
-        raise table.error(powers.index(peak), column, "the power is not a realistic one")
+        raise table.error(
+            powers.index(max(powers, key=abs)), column, "the power is not a realistic one"
+        )
     if base and peak > LARGEST_MULTIPLIER * base:
         raise InputError(
             f"read.profile_base_kw={base:g}: the peak of {table.place}, {peak:g} kW, would be "

@@ -1,6 +1,7 @@
 """A profile's columns by name: from their headings where those tell, else from what they hold."""
 
 from collections import Counter
+from collections.abc import Collection
 from itertools import pairwise
 
 from feederbench.errors import InputError
@@ -20,8 +21,10 @@ _SAMPLE = 200  # rows by which a column's content is judged
 
 
 class Naming:
-    def __init__(self, layout: Layout, reading: Reading) -> None:
-        self._layout, self._reading = layout, reading
+    """`used` are the curves that the problem names, with `load` if some load names none."""
+
+    def __init__(self, layout: Layout, reading: Reading, used: Collection[str] = ()) -> None:
+        self._layout, self._reading, self._used = layout, reading, used
         self._place = f"{layout.sheet.place}, row {max(layout.header.number, 1)}"
         first = layout.rows[:1]
         self._units_row = first[0] if first and is_units_row(first[0].cells) else None
@@ -117,7 +120,9 @@ class Naming:
         settled = settled or any(map(has_clock, self._cells_of("date")))
         for column in unknown:
             cells, name = self._sample(column), headings.other_name(column.heading)
-            if cells and 2 * sum(map(is_stamp, cells)) > len(cells):
+            if self._is_used(column) and name not in CLASSES:
+                name = None
+            elif cells and 2 * sum(map(is_stamp, cells)) > len(cells):
                 name = "time" if any(map(has_clock, cells)) else "date"
                 if settled or (name == "date" and "hour" in self.columns):
                     continue
@@ -142,6 +147,11 @@ class Naming:
                 self.columns.setdefault("time", self.columns[name])
         return rest
 
+    def _is_used(self, column: Column) -> bool:
+        stem = " ".join(headings.stem_and_unit(column.heading)[0])
+        names = {stem, headings.without_percent(column.heading).lower()} - {"load"}
+        return any(name in self._used for name in names)
+
     def _cells_of(self, name: str) -> list[Cell]:
         return self._sample(self.columns[name]) if name in self.columns else []
 
@@ -162,7 +172,7 @@ class Naming:
 
     def _name_curves(self, unknown: list[Column]) -> None:
         absent = [name for name in ("hours", *CLASSES) if name not in self.columns]
-        for column in unknown:
+        for column in (column for column in unknown if not self._is_used(column)):
             if column.heading and (name := headings.lookalike(column.heading, absent)):
                 raise InputError(
                     f"{self._place}: unknown column {quote(column.heading)} looks like {name}; "
@@ -174,17 +184,31 @@ class Naming:
             if any(looks_numeric(row.cell(column.position)) for row in self._rows)
         ]
         self.unused = [c.heading for c in unknown if c.heading and c not in curves]
-        if "load" not in self.columns:
-            load = self._load_among(curves)
+        if "load" not in self.columns and (load := self._load_if_needed(curves)):
             curves.remove(load)
             self.columns["load"] = load._replace(heading=load.heading or "load")
         for column in curves:
             if not column.heading:
                 self.unused.append(f"column {column.position + 1}")
-            elif self.has_own_load or self._may_be_curve(column):
+            elif self._is_used(column):
                 self._add_curve(column)
+            elif self.has_own_load or self._may_be_curve(column):
+                try:
+                    self._add_curve(column)
+                except InputError:
+                    if not self._used:
+                        raise
+                    self.unused.append(column.heading)
             else:
                 self.unused.append(column.heading)
+
+    def _load_if_needed(self, curves: list[Column]) -> Column | None:
+        others = [column for column in curves if not self._is_used(column)]
+        try:
+            return self._load_among(others)
+        except InputError:
+            named = len(others) < len(curves) or any(name in self._used for name in self.columns)
+            return None if named and "load" not in self._used else self._load_among(curves)
 
     def _may_be_curve(self, column: Column) -> bool:
         """A meter's export has more in it: reactive power, voltages, prices."""
@@ -198,14 +222,15 @@ class Naming:
             check_code_page(column.heading, self._place, self._layout.sheet.place, self._reading)
         name = headings.without_percent(column.heading).lower()
         numbers = (plain_number(row.cell(column.position)) or 0 for row in self._rows)
-        if self.has_own_load and column.unit != "percent" and max(numbers) <= LARGEST_MULTIPLIER:
+        by_name = self.has_own_load or name in self._used
+        if by_name and column.unit != "percent" and max(numbers) <= LARGEST_MULTIPLIER:
             if column.unit in (*POWERS, *ENERGIES) and column.unit != "a":
                 self._reading.notify(
                     f"{self._place}: {quote(column.heading)} is read as multipliers, where 1 is "
                     "nominal, whatever its unit"
                 )
             column = column._replace(unit="")
-        elif column.unit:
+        elif column.unit and name not in self._used or column.unit == "percent":
             name = " ".join(headings.stem_and_unit(column.heading)[0]) or name
         self._add(name, column)
 

@@ -20,6 +20,7 @@ SHORT_CLOCK = re.compile(r"(\d\d?) ?([AaPp][Mm])|(\d\d?)h(\d\d)")  # 6 PM and 18
 DATE = re.compile(
     r"\d{1,4}[-/.] ?\d{1,2}[-/.] ?\d{1,4}|.*\d.*[a-z]{3}.*\d.*|[a-z]{3}.*\d.*\d{4}", re.I
 )
+MONTH = re.compile(r"((?:19|20)\d\d)[-/](\d\d?)|(\d\d?)[-/]((?:19|20)\d\d)")
 # 202401311800, 20240131T180000 and 20240131 18:00
 COMPACT = re.compile(
     r"((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)[ T:_-]?([0-2]\d):?([0-5]\d)(?::?([0-5]\d))?Z?"
@@ -28,6 +29,7 @@ DOTTED_CLOCK = re.compile(r"(\d+[-/.]\d+[-/.]\d+ \d\d?)\.(\d\d)")  # 31.01.2024 
 # Days that tell no more than the clock's passing midnight does.
 NO_DATE = re.compile(r"|\d\d?[./]\d\d?\.?|(mon|tue|wed|thu|fri|sat|sun)[a-z]*", re.IGNORECASE)
 SPREADSHEET_DAYS = (30_000, 80_000)  # the years 1982 to 2119
+SPREADSHEET_EPOCH = dt.date(1899, 12, 30).toordinal()
 
 
 def plain_number(cell: Cell) -> float | None:
@@ -80,11 +82,14 @@ def stamp_hours(cell: Cell, day_first: bool) -> float:
     """Hours since a fixed origin, or since midnight where there is no date."""
     if isinstance(cell, dt.timedelta):
         return cell.total_seconds() / 3600
-    if isinstance(cell, dt.datetime) and cell.year <= 1904:  # a spreadsheet's 24:00
-        return 24 + stamp_hours(cell.time(), day_first)
+    if isinstance(cell, dt.datetime) and cell.year <= 1904:  # a clock that has passed 24:00
+        days = (cell.date() - dt.date(1904 if cell.year == 1904 else 1900, 1, 1)).days
+        # Excel counts from 0 January and has a 29 February 1900. On a Mac it may count from 1904.
+        days += 0 if cell.year == 1904 else 1 if days < 59 else 2
+        return 24 * days + stamp_hours(cell.time(), day_first)
     days = plain_number(cell)
     if days is not None and SPREADSHEET_DAYS[0] < days < SPREADSHEET_DAYS[1]:
-        return 24 * days
+        return 24 * (days + SPREADSHEET_EPOCH)
     text = _as_one_time(cell)
     clock = CLOCK.search(text)
     if not clock:
@@ -101,6 +106,10 @@ def stamp_hours(cell: Cell, day_first: bool) -> float:
 
 @lru_cache(maxsize=64)
 def _day(text: str, day_first: bool) -> int:
+    if month := MONTH.fullmatch(text):
+        text = f"{month[1]}-{month[2]}-01" if month[1] else f"{month[4]}-{month[3]}-01"
+    elif re.fullmatch(r"(?i)[a-z]{3,9}[ -]\d{4}", text):  # January 2024
+        text = f"1 {text}"
     try:
         if DATE.fullmatch(text):
             day_first = day_first and not text[:4].isdigit()

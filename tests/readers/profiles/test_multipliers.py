@@ -1,7 +1,9 @@
 import datetime
 
+import openpyxl
 import pytest
 
+from feederbench import load_problem
 from feederbench.problem import Problem, Profile
 from feederbench.readers import read_network, read_profile, size_limits
 from support.tables import BUSES, assert_refused, with_columns, write_folder
@@ -126,3 +128,67 @@ def test_a_year_and_the_limit(read, monkeypatch):
     assert_refused(read, stamped("time", stamps[:5000] + stamps[5001:]), "row 5002", "gap")
     monkeypatch.setattr(size_limits, "MAX_PROFILE_ROWS", 100)
     assert_refused(read, stamped("time", stamps), "limit of 100 rows")
+
+
+@pytest.mark.parametrize("cells", [(-5, 18), ("n/a", 1), ("", 0.5)])
+def test_a_faulty_column_is_refused_only_if_something_follows_it(tmp_path, cells):
+    path = tmp_path / "a.csv"
+    path.write_text("load,pv\n" + "".join(f"1,{cell}\n" for cell in cells))
+    profile = load_problem(profile=path).profile
+    assert profile.load == (1, 1) and "not used: 'pv'" in profile.notices[0]
+    unit = {"bus": 2, "p_max_kw": 1, "profile": "pv"}
+    assert_refused(lambda file: load_problem(profile=file, dg=[unit]), path, "column pv")
+
+
+def test_rounding_noise_is_no_negative_availability():
+    def availability(least):
+        profile = Profile((1, 1), (1, 1), {"pv": (least, 0.5)})
+        problem = load_problem(profile=profile, dg=[{"bus": 2, "p_max_kw": 1, "profile": "pv"}])
+        return problem.availability(problem.generators[0]).tolist()
+
+    assert availability(-6e-6) == [0, 0.5]
+    assert_refused(availability, -0.1, "row 1 holds -0.1")
+
+
+def test_a_net_load_may_reverse(read):
+    profile = read("load_kw\n2000\n-200\n1000\n")
+    assert profile.load == (1, -0.1, 0.5) and "negative in 1 row" in profile.notices[1]
+    assert_refused(read, "load_kw\n-2000\n-200\n", "give demand as positive")
+
+
+def test_a_typical_year_has_no_leap_day(read):
+    def days(*dates):
+        return stamped("time", [f"{date} {hour:02}:00" for date in dates for hour in range(24)])
+
+    assert read(days("2024-02-28", "2024-03-01")).hours == (1,) * 48
+    assert_refused(read, days("2023-02-27", "2023-03-01"), "gap")
+
+
+@pytest.mark.parametrize(
+    ("form", "ambiguous"),
+    [
+        ("2024-{:02}-01", False),
+        ("2024-{:02}", False),
+        ("15.{:02}.2024", False),
+        ("01/{:02}/2024", True),
+        ("{}/1/2024", True),
+    ],
+)
+def test_months(read, form, ambiguous):
+    profile = read(stamped("time", [form.format(month) for month in range(1, 13)]))
+    assert profile.hours[:3] == (744, 696, 744) and sum(profile.hours) == 8784
+    assert ["ambiguous" in notice for notice in profile.notices] == [True] * ambiguous
+
+
+def test_months_by_number(read):
+    assert sum(read(stamped("month", range(1, 13))).hours) == 8760
+
+
+def test_a_clock_that_is_filled_down_for_weeks(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["time", "load"])
+    for k in range(4 * 63):
+        book.active.append([k / 4, 1])
+        book.active.cell(k + 2, 1).number_format = "h:mm"
+    book.save(tmp_path / "a.xlsx")
+    assert read_profile(tmp_path / "a.xlsx").hours == (6,) * 252

@@ -101,6 +101,7 @@ class _Builder:
             buses=tuple(self.buses),
             ext_grids={i: substation.bus for i, substation in enumerate(network.substations)},
             loads=tuple(range(len(network.loads))),
+            injections=tuple(("sgen", i) for i in range(len(network.injections))),
             parts=tuple(self.parts),
             contacts=tuple(self.contacts),
         )

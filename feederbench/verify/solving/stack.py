@@ -13,7 +13,7 @@ from feederbench.readers.pandapower.source import (
     Source,
     state_column,
 )
-from feederbench.verify.building import empty_net, ext_grids_of, new_table
+from feederbench.verify.solving.building import empty_net, ext_grids_of, new_table
 
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
@@ -52,8 +52,8 @@ class Stack:
             self.net[name] = self._tile(name, table)
         self.buses = self._rows("bus", source.buses)
         self.wards = self._rows("ward", range(len(source.buses)))
-        substations = np.array([substation.bus for substation in network.substations])
-        self.feeds = np.array(list(source.ext_grids.values()))[:, None] == substations
+        self.substations = np.array([substation.bus for substation in network.substations])
+        self.feeds = np.array(list(source.ext_grids.values()))[:, None] == self.substations
         self.contacts = self._by_table(source.contacts)
         self.parts = self._by_table(source.parts)
         self.max_a = np.array([(p.max_from_a, p.max_to_a) for p in source.parts]).reshape(-1, 2)
