@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from dataclasses import replace
 from datetime import timedelta
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -12,10 +12,10 @@ from feederbench.errors import InputError
 from feederbench.readers import size_limits
 from feederbench.readers.profiles.headings import is_about_load, own_name
 from feederbench.readers.profiles.time_stamps import has_clock, is_stamp
-from feederbench.readers.sheets.cells import Cell, is_plain_number, looks_numeric, written_unit
-from feederbench.readers.sheets.files import heads, whole
+from feederbench.readers.sheets.cells import is_plain_number, looks_numeric, written_unit
+from feederbench.readers.sheets.files import heads
+from feederbench.readers.sheets.header import header_above, without_comment_mark
 from feederbench.readers.sheets.rows import HEAD_ROWS, Row, Sheet
-from feederbench.readers.sheets.typed_columns import is_comment, is_units_row
 
 
 class Layout(NamedTuple):
@@ -25,18 +25,16 @@ class Layout(NamedTuple):
 
 
 def find_layout(path: Path) -> Layout:
-    sheet = whole(_chosen(heads(path, _rate)), size_limits.MAX_PROFILE_ROWS)
+    sheet = _chosen(heads(path, _rate)).whole(size_limits.MAX_PROFILE_ROWS)
     sheet = _unrolled(sheet) or _upright(sheet)
     if not sheet.rows:
         raise InputError(f"{sheet.place}: the table is empty")
     head = sheet.rows[:HEAD_ROWS]
-    position = _own_header(head)
-    position = _other_header(head) if position is None else position
-    if position is None:
+    header = _own_header(head) or _other_header(head)
+    if header is None:
         first = next((i for i, r in enumerate(head) if _pattern(r) or _is_lost_value(r)), 0)
         return Layout(sheet, Row(sheet.rows[first].number - 1, []), sheet.rows[first:])
-    header = sheet.rows[position]
-    return Layout(sheet, Row(header.number, _headings(header)), sheet.rows[position + 1 :])
+    return Layout(sheet, _unmarked(header), sheet.rows[head.index(header) + 1 :])
 
 
 def _pattern(row: Row) -> tuple[tuple[int, bool], ...]:
@@ -59,38 +57,31 @@ def _usual_pattern(rows: list[Row]) -> tuple[tuple[int, bool], ...]:
     return max(counts, key=counts.__getitem__, default=())
 
 
-def _headings(row: Row) -> list[Cell]:
-    """Without the # that NumPy puts before a header, unless that is to hide the column."""
-    first = str(row.cells[0]).lstrip("# ")
-    has_load = any(own_name(str(cell)) == "load" for cell in row.cells)
-    return row.cells if has_load or not own_name(first) else [first, *row.cells[1:]]
+def _has_load(row: Row) -> bool:
+    return any(own_name(str(cell)) == "load" for cell in row.cells)
 
 
-def _own_header(rows: list[Row]) -> int | None:
-    """The first row that has a column `load`. A title may be that very word."""
-    width = 1 + max((position for position, _ in _usual_pattern(rows)), default=0)
-    found = [
-        i
-        for i, row in enumerate(rows)
-        if any(own_name(str(cell)) == "load" for cell in _headings(row))
-        and (width == 1 or row.filled != row.cells[:1])
-    ]
-    for position, following in pairwise(found):
-        if any(looks_numeric(c) for row in rows[position + 1 : following] for c in row.cells):
-            return position
-    return found[-1] if found else None
+def _unmarked(row: Row) -> Row:
+    return without_comment_mark(row, lambda first: bool(own_name(first)) and not _has_load(row))
 
 
-def _other_header(rows: list[Row]) -> int | None:
-    """The last row of words above the first row that is like most."""
+def _own_header(rows: list[Row]) -> Row | None:
+    """The last row with a column `load` before numbers begin. A title may be that very word."""
+    lone = not any(position for position, _ in _usual_pattern(rows))
+    found = None
+    for row in rows:
+        if _has_load(_unmarked(row)) and (lone or row.filled != row.cells[:1]):
+            found = row
+        elif found and any(map(looks_numeric, row.cells)):
+            break
+    return found
+
+
+def _other_header(rows: list[Row]) -> Row | None:
+    """The data begin with the first row that is like most."""
     usual = _usual_pattern(rows)
-    first = next((i for i, row in enumerate(rows) if usual and _pattern(row) == usual), len(rows))
-    texts = [i for i in range(first) if not _pattern(rows[i]) and not _is_lost_value(rows[i])]
-    # A lone word above several columns is a title.
-    texts = [i for i in texts if len(usual) < 2 or rows[i].filled != rows[i].cells[:1]]
-    if len(texts) > 1 and is_units_row(rows[texts[-1]].cells) and len(usual) > 1:
-        return texts[-2]
-    return texts[-1] if texts and not (is_comment(rows[texts[-1]]) and len(usual) < 2) else None
+    above = takewhile(lambda row: not usual or _pattern(row) != usual, rows)
+    return header_above([r for r in above if not _pattern(r) and not _is_lost_value(r)], len(usual))
 
 
 def _rate(sheet: Sheet) -> tuple[float, ...]:
@@ -102,14 +93,14 @@ def _rate(sheet: Sheet) -> tuple[float, ...]:
     if widest == 1 and _counts_up([str(row.cells[0]) for row in rows]):
         share = 0
     own = None if sheet.spaced else _own_header(sheet.rows)
-    known = 0 if own is None else sum(bool(own_name(str(c))) for c in sheet.rows[own].cells)
+    known = sum(bool(own_name(str(cell))) for cell in own.cells) if own else 0
     header = _other_header(sheet.rows)
-    lone = own is not None and len(sheet.rows[own].cells) == 1  # a heading, or else a title
+    lone = own is not None and len(own.cells) == 1  # a heading, or else a title
     return (
         0.5 * (widest == 1 and share > 0) if lone else known,
         sheet.separator in (";", "\t", "|") and widest > 1,
         share * (0.7 if sheet.spaced else 1),
-        header is not None and len(sheet.rows[header].cells) == widest > 1,
+        header is not None and len(header.cells) == widest > 1,
     )
 
 
@@ -122,7 +113,7 @@ def _counts_up(texts: list[str]) -> bool:
 def _chosen(sheets: list[Sheet]) -> Sheet:
     def about_load(sheet: Sheet) -> bool:
         header = _other_header(sheet.rows)
-        headings = [] if header is None else sheet.rows[header].cells
+        headings = header.cells if header else []
         timed = any(not is_number for _, is_number in _usual_pattern(sheet.rows))
         timed = timed or any(own_name(str(cell)) in ("hour", "time") for cell in headings)
         return timed and any(is_about_load(str(cell)) for cell in headings)
