@@ -4,10 +4,12 @@ from itertools import groupby
 
 from feederbench.planning.order import SwitchingOrder, buses_to_check, switching_order
 from feederbench.problem import Problem, Solution
+from feederbench.readers.reading import listed
 from feederbench.verify.operations import Operation
 
 _UNASKED_BUSES = 500_000  # some seconds of AC checks; a dearer order waits for export=true
 _STEPS_SHOWN = 20
+_BACK = "Supply is back at bus"
 
 
 def show_order(problem: Problem, solution: Solution, exported: bool) -> None:
@@ -20,9 +22,9 @@ def show_order(problem: Problem, solution: Solution, exported: bool) -> None:
 
 def order_lines(order: SwitchingOrder, hourly: bool) -> list[str]:
     steps = [list(group) for _, group in groupby(order.operations, lambda o: (o.period, o.step))]
-    table = [["Period", "Step", "Close", "Open", "Loss, kW", "Lowest V, p.u.", "Limits"]]
+    table = [["Period", "Step", "Close", "Open", "Loss, kW", "Lowest V, p.u.", "Limits", _BACK]]
     if order.start_loss_kw is not None and not hourly:
-        table.append(["", "today", "", "", f"{order.start_loss_kw:.3f}", "", ""])
+        table.append(["", "today", "", "", f"{order.start_loss_kw:.3f}", "", "", ""])
     for step in steps[:_STEPS_SHOWN]:
         lines, last = {operation.action: _named(operation) for operation in step}, step[-1]
         table.append(
@@ -31,9 +33,11 @@ def order_lines(order: SwitchingOrder, hourly: bool) -> list[str]:
                 "" if last.loss_kw is None else f"{last.loss_kw:.3f}",
                 "" if last.vmin_pu is None else f"{last.vmin_pu:.4f}",
                 _limits(step),
+                listed(last.restored_buses, 20),
             ]
         )
-    rows = table if hourly else [row[1:] for row in table]
+    restores = any(operation.restored_buses for operation in order.operations)
+    rows = [row[0 if hourly else 1 : None if restores else -1] for row in table]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     text = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
     if len(steps) > _STEPS_SHOWN:

@@ -6,7 +6,9 @@ from typing import Any
 import numpy as np
 
 from feederbench.planning.defaults import default_notices
-from feederbench.problem import Problem, Solution
+from feederbench.planning.forest import Forest
+from feederbench.problem import Network, Problem, Solution
+from feederbench.readers.reading import as_list
 from feederbench.verdict import Verdict
 from feederbench.verify import wording
 
@@ -19,6 +21,7 @@ def answer_cautions(
     """For any answer that is well formed, also one that fails the AC check."""
     yield from curtailment_notices(problem, solution)
     yield from default_notices(problem, solution, verdict, config)
+    yield from _backfeed_notices(problem.network, solution)
 
 
 def before_notices(initial: Verdict) -> Iterator[str]:
@@ -55,3 +58,28 @@ def curtailment_notices(problem: Problem, solution: Solution) -> Iterator[str]:
         "available energy, which the loss does not count; "
         f"to take it all, give {' and '.join(dict.fromkeys(keys))}"
     )
+
+
+def _backfeed_notices(network: Network, solution: Solution) -> Iterator[str]:
+    """Transformers that get their supply through a lower voltage, where they need not."""
+    branches, base_kv = network.branches, [bus.base_kv for bus in network.buses]
+    if len(set(base_kv)) == 1:
+        return
+    cuts: dict[int, int] = {}  # each such transformer, and the branch that leads the supply there
+    for open_lines in set(map(frozenset, solution.open_lines)):
+        forest = Forest(network, open_lines)
+        for bus, parent in enumerate(() if forest.loop_closers else forest.parent.tolist()):
+            if parent >= 0 and base_kv[parent] < base_kv[bus]:
+                transformer, link = int(forest.feeding[bus]), int(forest.feeding[parent])
+                cuts[transformer] = (
+                    link if link >= 0 and branches[link].kind == "line" else transformer
+                )
+    stay_open = {k for k in network.normally_open if not branches[k].switchable}
+    for transformer, cut in sorted(cuts.items()):
+        if not Forest(network, stay_open | {cut}).dark:
+            out = (*getattr(network.outage, "lines", ()), branches[cut].label)
+            yield (
+                f"the plan feeds transformer {branches[transformer].label} backwards, from its "
+                f"low-voltage side; to rule that out, keep {branches[cut].kind} "
+                f"{branches[cut].label} open with outage={as_list(out)}"
+            )

@@ -5,15 +5,23 @@ from typing import Any
 
 import numpy as np
 
+from feederbench.errors import Declined
+from feederbench.planning.held import held_grid, score_topologies
+from feederbench.powerflow.loops import all_exchanges
 from feederbench.problem import Problem, Solution
 from feederbench.problem.generators import Capability
 from feederbench.problem.limits import DEFAULT_VMAX_PU, DEFAULT_VMIN_PU
 from feederbench.verdict import Verdict
 from feederbench.verify import tolerances, wording
+from feederbench.verify.solving.newton import closed_branches
 
 # A search stops this near to a limit that binds: as a share of the limit, and in p.u.
 _NEAR = 2e-3
 _NEAR_PU = 1e-4
+# One exchange can cross a voltage limit from this far, and its neighbours may take so much work.
+_REACH_PU = 0.02
+_MOST_BUSES = 5_000_000
+_DEFAULTS_PU = {"vmin": DEFAULT_VMIN_PU, "vmax": DEFAULT_VMAX_PU}
 
 
 def default_notices(
@@ -21,7 +29,7 @@ def default_notices(
 ) -> Iterator[str]:
     yield from _sizes(problem, solution)
     yield from _reactive_power(problem, solution, verdict, config)
-    yield from voltage_notices(problem, verdict)
+    yield from list(voltage_notices(problem, verdict)) or _excluding(problem, solution, verdict)
 
 
 def _notice(broken: bool, default: str, what: str, remedy: str) -> str:
@@ -90,10 +98,11 @@ def _highest_allowed_pu(problem: Problem) -> float:
     return float(np.delete(problem.voltage_limits_pu[1], feeds).min(initial=np.inf))
 
 
-def voltage_notices(problem: Problem, verdict: Verdict) -> Iterator[str]:
+def _voltage_excess_pu(problem: Problem, verdict: Verdict) -> dict[str, float]:
+    """Beyond each default limit, at the buses to which it applies; negative where it holds."""
     network, limits = problem.network, problem.limits
     if verdict.vmax_pu is None:
-        return
+        return {}
     feeds = {substation.bus: substation.voltage_pu for substation in network.substations}
     fed = [(b, verdict.bus_voltage_pu[i]) for i, b in enumerate(network.buses) if i not in feeds]
     lows = [v for bus, v in fed if bus.vmin_pu is None and limits.vmin is None]
@@ -101,10 +110,41 @@ def voltage_notices(problem: Problem, verdict: Verdict) -> Iterator[str]:
     # `bus_voltage_pu` is of the period with the lowest voltage, which seldom has the highest.
     if len(highs) == len(fed) and verdict.vmax_pu > max(feeds.values()) + 1e-9:
         highs.append(verdict.vmax_pu)
-    for name, default, excess in (
-        ("vmin", DEFAULT_VMIN_PU, DEFAULT_VMIN_PU - min(lows, default=np.inf)),
-        ("vmax", DEFAULT_VMAX_PU, max(highs, default=0.0) - DEFAULT_VMAX_PU),
-    ):
+    return {
+        "vmin": DEFAULT_VMIN_PU - min(lows, default=np.inf),
+        "vmax": max(highs, default=0.0) - DEFAULT_VMAX_PU,
+    }
+
+
+def _voltage_notice(name: str, broken: bool, what: str = "the plan") -> str:
+    key = f"limits.{name}"
+    return _notice(broken, f"{key}={_DEFAULTS_PU[name]:g}", what, f"give {key} for another")
+
+
+def voltage_notices(problem: Problem, verdict: Verdict) -> Iterator[str]:
+    for name, excess in _voltage_excess_pu(problem, verdict).items():
         if excess > -_NEAR_PU:
-            broken, key = excess > tolerances.VOLTAGE_PU, f"limits.{name}"
-            yield _notice(broken, f"{key}={default:g}", "the plan", f"give {key} for another")
+            yield _voltage_notice(name, excess > tolerances.VOLTAGE_PU)
+
+
+def _excluding(problem: Problem, solution: Solution, verdict: Verdict) -> Iterator[str]:
+    """Topologies are discrete, so a limit can exclude a better one and yet leave some margin."""
+    near = [name for name, pu in _voltage_excess_pu(problem, verdict).items() if pu > -_REACH_PU]
+    buses = problem.periods * len(problem.network.buses)
+    cheap = buses * len(problem.network.branches) < _MOST_BUSES
+    if not (near and cheap and verdict.passed and len(solution.open_lines) == 1):
+        return
+    try:
+        grid = held_grid(problem, solution)
+    except Declined:
+        return
+    closed = closed_branches(problem.network, solution.open_lines)
+    closed = np.vstack([closed, all_exchanges(grid, closed[0])])
+    value, violation = score_topologies(grid, closed)
+    best = value[violation == 0].min(initial=value[0])
+    for name in near:
+        own = [getattr(bus, f"{name}_pu") is not None for bus in problem.network.buses]
+        lifted = np.where(grid.is_substation | own, getattr(grid, name), 2.0 * (name == "vmax"))
+        violation = score_topologies(grid._replace(**{name: lifted}), closed)[1]  # type: ignore[arg-type]
+        if (value[violation == 0] < best - 1e-6 * abs(best)).any():
+            yield _voltage_notice(name, False, "the plan, as it excludes a better topology")

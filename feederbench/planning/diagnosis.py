@@ -1,10 +1,13 @@
 """Why a problem has no answer, and which keys would give it one."""
 
+import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from feederbench.method import Budget
 from feederbench.planning.defaults import voltage_notices
-from feederbench.planning.nearest import nearest_plan
+from feederbench.planning.forest import Forest
+from feederbench.planning.nearest import compile_nearest, nearest_plan
 from feederbench.powerflow.changes import beyond_reach
 from feederbench.powerflow.grid import build_grid
 from feederbench.problem import Problem, Solution
@@ -14,6 +17,8 @@ from feederbench.verify.limits import admitting_keys
 from feederbench.verify.radiality import shape_of
 from feederbench.verify.solving.newton import Newton
 
+_SECONDS = (5.0, 30.0)
+
 
 class Diagnosis(NamedTuple):
     text: str
@@ -22,17 +27,21 @@ class Diagnosis(NamedTuple):
     keys: tuple[str, ...] = ()  # with all of them, that plan passes the AC check
 
 
-def diagnose(problem: Problem) -> Diagnosis:
+def diagnose(problem: Problem, time_limit_s: float = math.inf) -> Diagnosis:
+    """The searches together take about the run's time limit at most, within `_SECONDS`."""
     if obstacle := why_never_radial(problem):
         return Diagnosis(obstacle)
-    solution = nearest_plan(problem)
+    compile_nearest(problem)
+    budget = Budget(min(max(time_limit_s, _SECONDS[0]), _SECONDS[1]))
+    solution = nearest_plan(problem, budget.portion(0.6))
     verdict = ac_check(problem, solution) if solution else Verdict()
     if solution is None or verdict.loss_kw is None:
-        return Diagnosis(
-            "no plan that was tried has a power flow, so the load or the generation may be more "
-            "than the feeder can carry; check the units of the data, or lower load_scale"
-            + _with_more_switching(problem)
+        cause = _fixed_loop(problem, budget) or (
+            ", so the load or the generation may be more than the feeder can carry; check the "
+            "units of the data, or lower load_scale"
         )
+        more = _with_more_switching(problem, budget)
+        return Diagnosis(f"no radial plan that was tried has a power flow{cause}{more}")
     plan = f"{_in_words(problem, solution)}, {verdict.loss_kw:.3f} kW"
     if verdict.passed:
         return Diagnosis(f"yet a plan passes the AC check ({plan})", solution, verdict)
@@ -41,7 +50,8 @@ def diagnose(problem: Problem) -> Diagnosis:
     text = f"in the nearest plan found ({plan}), {', and '.join(verdict.violations)}"
     remedy = f"; {' '.join(keys)} would admit it" if keys else ""
     remedy += "".join(f"; {n.partition(';')[0]}" for n in voltage_notices(problem, verdict))
-    return Diagnosis(text + remedy + _with_more_switching(problem), solution, verdict, keys)
+    remedy += _fixed_loop(problem, budget) + _with_more_switching(problem, budget)
+    return Diagnosis(text + remedy, solution, verdict, keys)
 
 
 def why_never_radial(problem: Problem) -> str:
@@ -49,29 +59,55 @@ def why_never_radial(problem: Problem) -> str:
     branches = problem.network.branches
     today = set(problem.network.normally_open)
     free = {i for i, branch in enumerate(branches) if branch.switchable and problem.reconfigure}
+    switching: dict[str, Any] = {k: getattr(problem, k) for k in ("reconfigure", "max_changes")}
     if loop := shape_of(problem, Solution((tuple(today | free),))).loop:
         fault = f"{loop.removeprefix('not radial: ')}, and none of them may open"
     elif island := shape_of(problem, Solution((tuple(today - free),))).island:
         fault = f"{island.removeprefix('island: ')}, and no line that leads there may close"
     else:
-        return beyond_reach(build_grid(problem))
+        return beyond_reach(build_grid(Problem(problem.network, **switching)))
+    outage, buses = problem.network.outage, problem.network.bus_index
+    if outage and outage.unreachable_buses and str(outage.unreachable_buses[0]) in buses:
+        return f"{fault}, as the outage cuts off the whole feeder"
     if not problem.reconfigure:
         return f"{fault}; give reconfigure=true"
     return f"{fault}; give switchable=all, or list the branches that may change in switchable"
 
 
-def _with_more_switching(problem: Problem) -> str:
+def _fixed_loop(problem: Problem, budget: Budget) -> str:
+    """A loop of today's that has to be opened in the wrong place, as its weak line cannot open."""
+    network, branches = problem.network, problem.network.branches
+    today = Forest(network, network.normally_open)
+    for closer in today.loop_closers if problem.reconfigure else ():
+        loop = [closer, *today.loop(closer)]
+        fixed = [k for k in loop if not branches[k].switchable]
+        if not any(branches[k].kind == "line" for k in fixed):
+            continue
+        freed = (
+            replace(b, switchable=b.switchable or (b.kind == "line" and not b.normally_open))
+            for b in branches
+        )
+        free = replace(problem, network=replace(network, branches=tuple(freed)))
+        remedy = "; with switchable=all the limits can hold" if _passing(free, budget) else ""
+        return (
+            f"; today's loop through {wording.lines(network, loop)} cannot open at "
+            f"{wording.lines(network, fixed)}, for lack of a switch{remedy}"
+        )
+    return ""
+
+
+def _with_more_switching(problem: Problem, budget: Budget) -> str:
     if problem.reconfigure and problem.max_changes is None:
         return ""
     free = replace(problem, reconfigure=True, max_changes=None)
-    solution = _passing(free)
+    solution = _passing(free, budget)
     if solution is None:
         return ""
     keys = [] if problem.reconfigure else ["reconfigure=true"]
     if problem.max_changes is not None:
-        for _ in range(4):  # the first plan found may change more than it must
+        for _ in range(6):  # the first plan found may change more than it must
             fewer = solution.changes(problem) - 2
-            smaller = fewer > 0 and _passing(replace(free, max_changes=fewer))
+            smaller = fewer > 0 and _passing(replace(free, max_changes=fewer), budget)
             if not smaller:
                 break
             solution = smaller
@@ -80,8 +116,10 @@ def _with_more_switching(problem: Problem) -> str:
     return f"; with {' '.join(keys)} the limits can hold as they are" if keys else ""
 
 
-def _passing(problem: Problem) -> Solution | None:
-    solution = None if why_never_radial(problem) else nearest_plan(problem)
+def _passing(problem: Problem, budget: Budget) -> Solution | None:
+    if not budget.remaining_s or why_never_radial(problem):
+        return None
+    solution = nearest_plan(problem, budget)
     return solution if solution and ac_check(problem, solution).passed else None
 
 
@@ -98,5 +136,7 @@ def _in_words(problem: Problem, solution: Solution) -> str:
     else:
         moved = ((opened, "opened"), (closed, "closed"))
         text = ", ".join(f"{wording.lines(network, lines)} {how}" for lines, how in moved if lines)
-    sites = [site.bus for site in solution.sites]
-    return text + (f", new DG at {wording.buses(network, sites)}" if sites else "")
+    for kind, noun in (("dg", "DG"), ("capacitor", "banks")):
+        if buses := [bus for bus, _ in solution.built(kind)]:
+            text += f", new {noun} at {wording.buses(network, buses)}"
+    return text

@@ -1,53 +1,42 @@
 """The paths from the substations to the buses, in one state of the switches."""
 
-from collections.abc import Iterable
+from collections.abc import Collection
 
 import numpy as np
 
-from feederbench.powerflow.grid import Bools, Grid
-
-
-def closed_rows(grid: Grid, states: Iterable[Iterable[int]]) -> Bools:
-    """[states, 1, branches], from the open lines of each state."""
-    rows = [list(state) for state in states]
-    closed = np.ones((len(rows), 1, len(grid.r)), dtype=bool)
-    for row, open_lines in zip(closed, rows, strict=True):
-        row[0, open_lines] = False
-    return closed
+from feederbench.powerflow.loops import trace_loop
+from feederbench.problem import Network
 
 
 class Forest:
-    """A breadth-first tree from each substation. The state may be meshed, or leave buses unfed."""
+    """A breadth-first tree from each substation. The state may be meshed, or leave buses dark."""
 
-    def __init__(self, grid: Grid, open_lines: frozenset[int]) -> None:
-        self._ends = list(zip(grid.from_bus.tolist(), grid.to_bus.tolist(), strict=True))
-        neighbours: list[list[tuple[int, int]]] = [[] for _ in grid.is_substation]
-        for line, (one, other) in enumerate(self._ends):
-            if line not in open_lines:
-                neighbours[one].append((other, line))
-                neighbours[other].append((one, line))
-        queue = np.flatnonzero(grid.is_substation).tolist()
-        self._depth = dict.fromkeys(queue, 0)
-        self._feed: dict[int, tuple[int, int]] = {}  # each bus's parent, and the line to it
+    def __init__(self, network: Network, open_lines: Collection[int]) -> None:
+        self._ends = [(branch.from_bus, branch.to_bus) for branch in network.branches]
+        closed = sorted(set(range(len(self._ends))).difference(open_lines))
+        neighbours: list[list[tuple[int, int]]] = [[] for _ in network.buses]
+        for line in closed:
+            one, other = self._ends[line]
+            neighbours[one].append((other, line))
+            neighbours[other].append((one, line))
+        # Each bus's parent, and the line to it; -1 at a substation and at a dark bus.
+        self.parent, self.feeding = np.full((2, len(neighbours)), -1)
+        queue = [substation.bus for substation in network.substations]
+        self.dark = set(range(len(neighbours))) - set(queue)
         for bus in queue:
             for child, line in neighbours[bus]:
-                if child not in self._depth:
-                    self._depth[child], self._feed[child] = self._depth[bus] + 1, (bus, line)
+                if child in self.dark:
+                    self.dark.remove(child)
+                    self.parent[child], self.feeding[child] = bus, line
                     queue.append(child)
-        self.feeds_all = len(queue) == len(neighbours)
-        in_tree = {line for _, line in self._feed.values()}
-        # Closed lines beyond the trees. Where all buses are fed, each makes a loop.
-        self.spare = sorted(set(range(len(self._ends))) - in_tree - open_lines)
+        in_tree = set(self.feeding.tolist())
+        self.loop_closers = [k for k in closed if k not in in_tree and not self.dark_ends(k)]
 
-    def restores_supply(self, line: int) -> bool:
-        return sum(end in self._depth for end in self._ends[line]) == 1
+    def dark_ends(self, line: int) -> int:
+        return sum(end in self.dark for end in self._ends[line])
 
     def loop(self, line: int) -> list[int]:
         """The tree's lines between the ends of this one, counting all substations as one bus."""
-        (one, other), path = self._ends[line], []
-        while one != other and self._depth[one] + self._depth[other]:
-            if self._depth[one] < self._depth[other]:
-                one, other = other, one
-            one, feeding = self._feed[one]
-            path.append(feeding)
-        return path
+        path = np.empty((2, len(self.parent)), dtype=np.int64)
+        first, second = trace_loop(self.parent, *self._ends[line], path)
+        return self.feeding[np.append(path[0, :first], path[1, :second])].tolist()

@@ -10,16 +10,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-import numpy as np
-
-from feederbench.planning.forest import Forest, closed_rows
-from feederbench.powerflow.evaluation import evaluate
-from feederbench.powerflow.grid import Grid, build_grid, one_period
-from feederbench.problem import Problem, Solution
+from feederbench.planning.forest import Forest
+from feederbench.planning.held import held_grid, score_topologies
+from feederbench.powerflow.grid import Grid, one_period
+from feederbench.problem import Objective, Problem, Solution
 from feederbench.verify import tolerances
 from feederbench.verify.form import malformation
 from feederbench.verify.operations import Action, Move, Operation, operations_of
-from feederbench.verify.radiality import shape_of
+from feederbench.verify.radiality import dark_buses, shape_of
+from feederbench.verify.solving.newton import closed_branches, effort
 from feederbench.verify.states import State, StateCheck, check_states
 
 Lines = frozenset[int]
@@ -29,7 +28,6 @@ _MAX_STATES = 4000
 _MAX_RANKED_BUSES = 50_000_000
 _MAX_ROUNDS = 60
 _MAX_CHECKED_BUSES = 500_000
-_UNFED = StateCheck(("some buses are still without supply",), excess=0.0)
 
 
 @dataclass(frozen=True)
@@ -37,7 +35,7 @@ class SwitchingOrder:
     """The operations from today's state to an answer, and on through its periods."""
 
     operations: tuple[Operation, ...]
-    start_loss_kw: float | None  # today's switches, with the DG as in the answer
+    start_loss_kw: float | None  # today's switches, with the DG as in the answer; None if dark
     complete: bool = True  # False if the search for an order within the limits was cut short
 
     @property
@@ -66,28 +64,29 @@ def switching_order(problem: Problem, solution: Solution) -> SwitchingOrder | No
             wanted, check_states(problem, solution, states), strict=True
         ):
             leg.checks[lines] = check
-        spare_buses -= sum(leg.buses for leg, _ in wanted) if rounds else 0
+        spare_buses -= sum(effort(*leg.grid.p.shape[:2]) for leg, _ in wanted) if rounds else 0
         unsettled = [leg for leg in unsettled if not leg.route_stands()]
         if last or not unsettled:
             break
     moves = [move for leg in legs for move in leg.moves()]
+    all_fed = not dark_buses(problem.network, [legs[0].start])
     return SwitchingOrder(
         operations_of(problem.network, moves),
-        start_loss_kw=legs[0].checks[legs[0].start].loss_kw,
+        start_loss_kw=legs[0].checks[legs[0].start].loss_kw if all_fed else None,
         complete=all(leg.complete for leg in legs),
     )
 
 
 def buses_to_check(problem: Problem, solution: Solution) -> int:
-    """About how many buses the AC check solves for an order: the measure of its cost."""
+    """The cost of an order's AC checks, as buses that Newton-Raphson solves in that time."""
     today, first = set(problem.network.normally_open), set(solution.open_lines[0])
     loops = max(0, len(first) - len(today))
     states = len(today ^ first) + solution.switch_operations + loops**2 // 2
-    return states * len(problem.network.buses) * problem.periods // len(solution.open_lines)
+    return states * effort(problem.periods // len(solution.open_lines), len(problem.network.buses))
 
 
 class _Step(NamedTuple):
-    """From a meshed state a step only opens, and from one with unfed buses it only closes."""
+    """A step that ends a loop of today's only opens, and one that restores supply only closes."""
 
     close: int | None
     open: int | None
@@ -104,15 +103,14 @@ class _Step(NamedTuple):
 
 
 def _legs(problem: Problem, solution: Solution) -> Iterator["_Leg"]:
-    # Every unit's output is given, so the grid holds none of its own.
-    grid = build_grid(replace(problem, generators=()))
-    output = np.array(solution.dispatch(problem)) / grid.base_kva
-    before = frozenset(problem.network.normally_open)
+    grid, before = None, frozenset(problem.network.normally_open)
     for t, now in enumerate(map(frozenset, solution.open_lines)):
-        if now != before and len(solution.open_lines) == 1:
-            yield _Leg(problem, solution, grid, output, None, before, now)
-        elif now != before:
-            yield _Leg(problem, solution, one_period(grid, t), output[:, [t]], t, before, now)
+        if now != before:
+            grid = grid or held_grid(replace(problem, objective=Objective()), solution)
+            if len(solution.open_lines) == 1:
+                yield _Leg(problem, solution, grid, None, before, now)
+            else:
+                yield _Leg(problem, solution, one_period(grid, t), t, before, now)
         before = now
 
 
@@ -124,12 +122,11 @@ class _Leg:
         problem: Problem,
         solution: Solution,
         grid: Grid,
-        output: np.ndarray,  # [P and Q, periods, units]
         period: int | None,
         start: Lines,
         goal: Lines,
     ) -> None:
-        self.problem, self.solution, self.grid, self.output = problem, solution, grid, output
+        self.problem, self.solution, self.grid = problem, solution, grid
         self.period, self.start, self.goal = period, start, goal
         self.buses = len(grid.vmin) * len(grid.weight)
         self.checks: dict[Lines, StateCheck] = {}
@@ -218,23 +215,32 @@ class _Leg:
         return self._estimates.get(lines, (0.0, 0.0))[0]
 
     def _find_steps(self, lines: Lines) -> list[_Step]:
-        forest = Forest(self.grid, lines)
+        forest = Forest(self.problem.network, lines)
         to_close, to_open = sorted(lines - self.goal), self.goal - lines
-        if not forest.feeds_all:
-            self.checks[lines] = _UNFED
-            step = _Step(next(filter(forest.restores_supply, to_close)), None)
-            self._estimates[step.after(lines)] = 0.0, 0.0
-            return [step]
-        if forest.spare:
-            on_loops = {line for spare in forest.spare for line in (spare, *forest.loop(spare))}
-            steps = [_Step(None, line) for line in sorted(on_loops & to_open)]
-            states = [step.after(lines) for step in steps]
+        # A dark section is split before it is energised, so that no tie takes more than it must.
+        if dead := sorted(line for line in to_open if forest.dark_ends(line) == 2):
+            steps = [_Step(None, dead[0])]
+        else:
+            steps = [_Step(line, None) for line in to_close if forest.dark_ends(line) == 1]
+            if forest.loop_closers:
+                on_loops = {k for line in forest.loop_closers for k in (line, *forest.loop(line))}
+                steps += [_Step(None, line) for line in sorted(on_loops & to_open)]
+            else:
+                ties = (line for line in to_close if not forest.dark_ends(line))
+                steps += [_Step(c, o) for c in ties for o in forest.loop(c) if o in to_open]
+        states = [step.after(lines) for step in steps]
+        if forest.dark:  # the step that leaves the least load dark comes first
+            self._estimates |= {state: (0.0, self._dark_load(state)) for state in states}
+        elif forest.loop_closers:
             self._check(states)  # the compiled power flow cannot rank meshed states
             self._estimates |= {s: (0.0, self.checks[s].loss_kw or math.inf) for s in states}
         else:
-            steps = [_Step(c, o) for c in to_close for o in forest.loop(c) if o in to_open]
-            self._estimate([step.after(lines) for step in steps])
+            self._estimate(states)
         return steps
+
+    def _dark_load(self, lines: Lines) -> float:
+        dark = Forest(self.problem.network, lines).dark
+        return sum(load.p_kw for load in self.problem.network.loads if load.bus in dark)
 
     def _check(self, states: list[Lines]) -> None:
         new = [lines for lines in states if lines not in self.checks]
@@ -244,10 +250,7 @@ class _Leg:
 
     def _estimate(self, states: list[Lines]) -> None:
         new = [lines for lines in states if lines not in self._estimates]
-        buses = np.array([bus for bus, _, _ in self.solution.units(self.problem)], dtype=np.int64)
-        p, q = (np.broadcast_to(table, (len(new), *table.shape)) for table in self.output)
-        unit_bus = np.broadcast_to(buses, (len(new), len(buses)))
-        scores = evaluate(self.grid, closed_rows(self.grid, new), unit_bus, p, q)
-        for lines, loss, excess in zip(new, scores.loss, scores.violation, strict=True):
+        losses, violations = score_topologies(self.grid, closed_branches(self.problem.network, new))
+        for lines, loss, excess in zip(new, losses, violations, strict=True):
             doubtful = excess <= tolerances.LOADING  # the AC check may still let it pass
             self._estimates[lines] = 0.0 if doubtful else excess, loss * self.grid.base_kva

@@ -28,8 +28,10 @@ class Reduced:
         """In every row, a unit uses the same shares of its P and Q limits as in the row's
         representative.
         """
-        if solution.dg_p_kw is None and solution.dg_q_kvar is None:
-            return solution
+        if (solution.dg_p_kw is None and solution.dg_q_kvar is None) or not solution.units(
+            self.full
+        ):
+            return replace(solution, dg_p_kw=None, dg_q_kvar=None)
         p_kw, q_kvar = solution.dispatch(self.problem)
         p_share = _share(p_kw, solution.available_kw(self.problem))
         low, high = _q_limits(self.problem, solution)

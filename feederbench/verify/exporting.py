@@ -29,7 +29,7 @@ from feederbench.verify.solving.stack import Complexes, Floats
 _RUNPP_TOLERANCE = 1e-8
 _COLUMNS = (
     *("period", "action", "line", "from_bus", "to_bus", "switches", "step"),
-    *("loss_kw", "vmin_pu", "vmax_pu", "max_loading_percent", "violations"),
+    *("loss_kw", "vmin_pu", "vmax_pu", "max_loading_percent", "violations", "restored_buses"),
 )
 
 
@@ -143,6 +143,7 @@ def _set_power(table: Any, rows: list[int], mva: Complexes) -> None:
 def _row(operation: Operation) -> list[Any]:
     cells = vars(operation) | {
         "switches": " ".join(map(str, operation.switches)),
+        "restored_buses": " ".join(map(str, operation.restored_buses)),
         "violations": "; ".join(operation.violations),
     }
     return [_as_text(cells[column]) for column in _COLUMNS]

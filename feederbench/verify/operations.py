@@ -6,6 +6,7 @@ from typing import Literal
 
 from feederbench.problem import Label, Network, Problem, Solution
 from feederbench.readers.pandapower.source import Source
+from feederbench.verify.radiality import dark_buses
 from feederbench.verify.states import StateCheck
 
 Action = Literal["close", "open"]
@@ -29,6 +30,7 @@ class Operation:
     vmax_pu: float | None = None
     max_loading_percent: float | None = None
     violations: tuple[str, ...] = ()
+    restored_buses: tuple[Label, ...] = ()  # which were dark until this operation
 
 
 def operations_of(network: Network, moves: Iterable[Move]) -> tuple[Operation, ...]:
@@ -37,12 +39,18 @@ def operations_of(network: Network, moves: Iterable[Move]) -> tuple[Operation, .
         for contact in network.source.contacts:
             if contact.table == "switch" and not contact.stays_closed:
                 switches.setdefault(contact.branch, []).append(int(contact.row))
-    operations = []
+    operations, open_lines = [], set(network.normally_open)
+    dark = dark_buses(network, [open_lines])
     for period, step, action, position, check in moves:
         branch = network.branches[position]
         ends = network.buses[branch.from_bus].label, network.buses[branch.to_bus].label
         figures = {k: v for k, v in check._asdict().items() if k != "excess"} if check else {}
         rows = tuple(switches.get(position, ()))
+        open_lines ^= {position}
+        if dark:
+            was_dark, dark = dark, dark_buses(network, [open_lines])
+            back = sorted(set(was_dark) - set(dark))
+            figures["restored_buses"] = tuple(network.buses[bus].label for bus in back)
         operations.append(Operation(period, step, action, branch.label, *ends, rows, **figures))
     return tuple(operations)
 

@@ -5,6 +5,7 @@ import pytest
 import feederbench
 from feederbench import Answer, Method, Problem, Solution
 from feederbench.readers import read_network
+from support.nets import with_low_voltage_link
 
 
 class Returns(Method):
@@ -38,4 +39,16 @@ def test_curtailment_is_counted_and_a_profile_makes_it_a_notice(column, share):
     record = feederbench.run(feederbench.load_problem(profile=day, dg=[unit]), Returns(share))
     assert record.ac.curtailed_kwh == pytest.approx((1 - share) * (1280 if column else 1600))
     told = ["curtailed by 320.0 kWh, 25.0%" in notice for notice in record.notices]
-    assert told == [True] * (column is not None and share < 1)
+    assert told == ([True] * (share < 1) if column else [False])  # that nothing follows pv
+
+
+def test_a_transformer_that_is_fed_backwards_and_the_remedy():
+    net = with_low_voltage_link(0.05, 0.02)
+    (notice,) = [n for n in run(network=net).notices if "backwards" in n]
+    assert "transformer trafo0" in notice and "outage=[9]" in notice
+    record = run(network=net, outage=[9])
+    assert record.status == "optimal" and record.notices == []
+
+
+def run(**keys):
+    return feederbench.run(feederbench.load_problem(**keys), "exhaustive")

@@ -58,3 +58,10 @@ def test_a_limit_that_was_set_or_is_slack_gets_no_notice(keys, claim):
 def test_no_answer_because_of_a_default():
     problem = feederbench.load_problem(load_scale=1.2, reconfigure=False)
     assert "limits.vmin=0.9, which is a default, is broken" in diagnose(problem).text
+
+
+def test_a_default_that_excludes_a_better_topology():
+    # At this load the least loss, with line 37 open, falls just below 0.9 p.u.
+    (notice,) = cautions(["load_scale=1.58"], [7, 9, 14, 28, 32])
+    assert "limits.vmin=0.9, which is a default, binds the plan, as it excludes" in notice
+    assert cautions(["load_scale=1.5"], [7, 9, 14, 32, 37]) == []

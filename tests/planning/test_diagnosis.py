@@ -1,16 +1,18 @@
 from dataclasses import replace
 
+import numpy as np
 import pandapower.networks as shipped
 import pytest
 
 import feederbench
-from feederbench import Answer, Declined, Method
+from feederbench import Answer, Budget, Declined, Method
 from feederbench.planning import nearest
 from feederbench.planning.diagnosis import diagnose
-from feederbench.problem import Limits, Problem, Siting
+from feederbench.problem import Generator, Limits, Problem, Profile, Siting
 from feederbench.readers import read_network
 from feederbench.verify import ac_check
-from support.feeders import random_problem
+from support.feeders import random_network, random_problem
+from support.nets import with_low_voltage_link
 
 
 class GivesUp(Method):
@@ -112,3 +114,41 @@ def test_a_shipped_net_has_an_answer_with_the_keys_that_its_message_gives(name):
     assert record.status == "infeasible"
     assert f"{' '.join(record.nearest.keys)} would admit it" in record.reason
     assert feederbench.run(admitted(problem, record.nearest.keys), "exhaustive").status == "optimal"
+
+
+def test_a_loop_that_cannot_open_is_named_with_a_remedy_that_works():
+    net = with_low_voltage_link(0.6, 0.1)
+    text = diagnose(feederbench.load_problem(network=net)).text
+    assert "cannot open at lines 9, trafo0, trafo1" in text and "check the units" not in text
+    assert "with switchable=all the limits can hold" in text
+    assert feederbench.run(
+        feederbench.load_problem(network=net, switchable="all"), "exhaustive"
+    ).ac.passed
+
+
+def test_banks_are_part_of_the_nearest_plan():
+    keys = {"capacitors": {"units": 2, "max_kvar": 300, "step_kvar": 150}, "objective": "vsi"}
+    found = diagnose(feederbench.load_problem(limits={"vmin": 0.95}, reconfigure=False, **keys))
+    assert [bank.size_kvar for bank in found.solution.capacitors] == [300, 300]
+    assert len(found.verdict.violations) == 1 and "new banks at buses" in found.text
+
+
+def test_the_work_on_a_long_profile_is_that_of_a_few_periods(monkeypatch):
+    rows = []
+    dispatch = nearest.optimise_dispatch
+    monkeypatch.setattr(
+        nearest,
+        "optimise_dispatch",
+        lambda grid, *rest: rows.append(len(grid.weight)) or dispatch(grid, *rest),
+    )
+    load = tuple(np.random.default_rng(0).uniform(0.5, 1, 2000))
+    problem = Problem(random_network(1), (Generator(4, 50),), Limits(0.999))
+    problem = replace(problem, profile=Profile(load, (1.0,) * 2000), switching="hourly")
+    found = diagnose(problem)
+    assert 0 < max(rows) <= 12 and ac_check(admitted(problem, found.keys), found.solution).passed
+
+
+def test_without_time_the_nearest_plan_is_todays():
+    problem = feederbench.load_problem(network="zhang118", limits={"vmin": 0.99})
+    found = nearest.nearest_plan(replace(problem, siting=Siting(3)), Budget(0))
+    assert found.open_lines == (problem.network.normally_open,) and not found.sites

@@ -18,7 +18,7 @@ from feederbench.readers import read_network
 from feederbench.verify import ac_check
 from feederbench.verify.solving.newton import Newton
 from support.feeders import random_network
-from support.nets import plain_loss_kw
+from support.nets import plain_loss_kw, small_ring
 
 BEST = [7, 9, 14, 32, 37]
 
@@ -168,3 +168,27 @@ def test_oberrhein_replays_in_plain_pandapower(tmp_path, capsys):
         assert ", ".join(map(str, switches)) + ")" in printed
         assert row["action"] == "close" or f"{float(row['loss_kw']):.3f}" in printed
     assert plain_loss_kw(net) == pytest.approx(record.ac.loss_kw, abs=1e-3)
+
+
+@pytest.mark.parametrize("load", ["constant_power", "residential"])
+def test_after_an_outage_the_dark_section_is_split_and_then_restored(load):
+    problem = feederbench.load_problem(outage=[6], load=load)
+    order = feederbench.switching_order(problem, [6, 9, 34, 36, 37])
+    moves = [(o.action, o.line, o.restored_buses) for o in order.operations]
+    assert moves == [("open", 9, ()), ("close", 35, (*range(10, 19),)), ("close", 33, (7, 8, 9))]
+    assert order.holds and order.start_loss_kw is None
+    assert order.operations[-1].loss_kw == pytest.approx(
+        feederbench.check(problem, [6, 9, 34, 36, 37]).loss_kw
+    )
+    assert order_lines(order, hourly=False)[-1].endswith("7, 8, 9")
+
+
+def test_a_state_with_dark_buses_has_the_figures_of_plain_pandapower():
+    net = small_ring()
+    net.switch["closed"] = [True, True, True, True, False, False]
+    problem = feederbench.load_problem(network=net, outage=[1], load="industrial", load_scale=0.5)
+    assert feederbench.switching_order(problem, [1]).holds  # from a state in which all are dark
+    problem = feederbench.load_problem(network=net, outage=[1])
+    net.switch["closed"] = [False, True, True, True, True, False]
+    first, _ = feederbench.switching_order(problem, [1]).operations
+    assert first.loss_kw == pytest.approx(plain_loss_kw(net)) and first.restored_buses == (6,)

@@ -101,3 +101,14 @@ def _small_ring(switches):
     else:
         net.line["in_service"] = closed
     return net
+
+
+def with_low_voltage_link(load_mw, low_mw):
+    """`small_ring`, with a closed 0.4 kV line 9 between transformers at buses 4 and 5."""
+    net = small_ring()
+    net.load.loc[net.load.bus == 4, ["p_mw", "q_mvar"]] = load_mw, load_mw / 3
+    low = pp.create_buses(net, 2, 0.4)
+    pp.create_transformers_from_parameters(net, [4, 5], low, 0.63, 11, 0.4, 1, 4, 1, 0.2)
+    pp.create_loads(net, low, low_mw)
+    pp.create_line_from_parameters(net, *low, 0.2, 0.2, 0.08, 0, 0.27, index=9)
+    return net

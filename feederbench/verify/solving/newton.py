@@ -20,6 +20,7 @@ from feederbench.verify.solving.stack import Bools, Complexes, Floats, Flows, St
 _STACK_BUSES = 5_000  # spreads pandapower's overhead; its time for couplers grows with the square
 _SERIES_BUSES = 50_000  # solved at once; more would leave the processor's cache
 _SERIES_ROWS = 25  # a day in hours is left to Newton-Raphson
+_SERIES_GAIN = 40  # about how many times faster a series is solved
 _SETTLED_PU = 1e-8
 _MAX_PASSES = 200
 _RECYCLE = {"bus_pq": True, "trafo": False, "gen": False}
@@ -36,6 +37,11 @@ class NoPowerFlow(Exception):
 def is_series(rows: int, buses: int) -> bool:
     """Whether so many periods of one topology are solved on one factorisation."""
     return rows >= _SERIES_ROWS and rows * buses > _STACK_BUSES
+
+
+def effort(rows: int, buses: int) -> int:
+    """The cost of one topology, as buses that Newton-Raphson solves in that time."""
+    return _STACK_BUSES + rows * buses // _SERIES_GAIN if is_series(rows, buses) else rows * buses
 
 
 class Newton:
