@@ -1,12 +1,15 @@
-"""Replacing a file so that no reader ever sees half of it, and what to say when that fails."""
+"""Writing files: whole or not at all, safe in a spreadsheet, and on a disk that may fill."""
 
 import contextlib
+import csv
 import errno
+import io
 import os
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
+from typing import Any
 
 # Windows cannot replace a file that is open. A virus scanner or a reader soon lets go.
 _WAITS_S = (0.01, 0.05, 0.2, 0.5)
@@ -50,3 +53,15 @@ def replace_file(path: Path, data: bytes) -> None:
         raise FileInUse(f"{path} cannot be replaced, as it is open in another program")
     finally:
         partial.unlink(missing_ok=True)
+
+
+def as_csv(rows: Iterable[Iterable[Any]]) -> bytes:
+    text = io.StringIO()
+    csv.writer(text).writerows(map(guarded, row) for row in rows)
+    return text.getvalue().encode(errors="backslashreplace")
+
+
+def guarded(value: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula."""
+    risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{value}" if risky else value

@@ -234,7 +234,7 @@ class CheckedClaim(_Part):
 
 def value_of(verdict: Verdict | None, objective: str) -> float | None:
     """Older records have no `objective_value`, and their objective is the loss."""
-    return verdict and (verdict.loss_kw if objective == "loss" else verdict.objective_value)
+    return getattr(verdict, "loss_kw" if objective == "loss" else "objective_value", None)
 
 
 def gap_of(value: float | None, bound: float | None) -> float | None:

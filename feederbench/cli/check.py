@@ -18,6 +18,7 @@ from feederbench.cli.console import decision_rows, show_rows, verdict_rows, warn
 from feederbench.config import idle_keys
 from feederbench.config.claim import claimed_solution
 from feederbench.config.composer import Composer
+from feederbench.config.hints import KEYS_OF_CHECK
 from feederbench.config.overrides import key_of, parse, quote_tokens
 from feederbench.config.schema import problem_keys
 from feederbench.errors import InputError
@@ -26,8 +27,6 @@ from feederbench.notices import log_once
 from feederbench.runner.exports import export_solution
 from feederbench.runner.interpreter import import_pandapower
 from feederbench.runner.plan import Instances
-
-_CLAIM_KEYS = ("open", "sites", "dg_p_kw", "dg_q_kvar", "claims")
 
 
 def main(arguments: list[str]) -> int:
@@ -78,7 +77,7 @@ def main(arguments: list[str]) -> int:
 
 def _is_of_claim(override: str) -> bool:
     """`capacitors` is also the problem's key, which holds a mapping and not a list."""
-    return key_of(override) in _CLAIM_KEYS or override.startswith("capacitors=[")
+    return key_of(override) in KEYS_OF_CHECK or override.startswith("capacitors=[")
 
 
 def _value(override: str) -> Any:

@@ -13,14 +13,13 @@ from feederbench.config.composer import Composer
 from feederbench.config.overrides import key_of
 from feederbench.config.study import Task
 from feederbench.errors import InputError
-from feederbench.files import replace_file, writing_to
+from feederbench.files import as_csv, replace_file, writing_to
 from feederbench.notices import log_once
 from feederbench.record import CheckedClaim, Record
 from feederbench.runner.claims import Checked, best_value, check_table
 from feederbench.runner.known_bounds import known_bound
 from feederbench.store import make_folder, read_claims, read_records, refresh_table, write_claims
 from feederbench.store.proofs import lies_below
-from feederbench.store.spreadsheets import as_csv
 from feederbench.verdict import Verdict
 
 _FOR_A_BOUND = ["method=minlp", "time_limit=10"]
@@ -99,7 +98,7 @@ def _show(claims: Sequence[CheckedClaim]) -> None:
     several = len({claim.network for claim in claims}) > 1
     rows: list[tuple[str, str | None]] = [("Claim", "Printed, kW  AC loss, kW  Verdict")]
     for claim in claims:
-        losses = f"{figure(claim.claimed_loss_kw)}  {figure(claim.ac and claim.ac.loss_kw)}"
+        losses = f"{figure(claim.claimed_loss_kw)}  {figure((claim.ac or Verdict()).loss_kw)}"
         verdict = ": ".join(filter(None, (claim.verdict, claim.reason)))
         rows.append((claim.label + f" on {claim.network}" * several, f"{losses}  {verdict}"))
     show_rows(rows)

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -187,8 +188,8 @@ class _Cells:
         table = self._table
         texts = {name: table.convert(name, _text) for name in (*KEYS, "label", "source", "open")}
         figures = {
-            name: table.convert(name, lambda c, n=name: self._printed(c, n)) for name in FIGURES
-        }  # type: ignore[misc]
+            name: table.convert(name, partial(self._printed, column=name)) for name in FIGURES
+        }
         sites, banks = self._with_pf(self._units("sites")), self._units("capacitors")
         read = {column.position for column in table.columns.values()}
         for i, row in enumerate(table.rows):

@@ -8,7 +8,7 @@ from pathlib import Path
 from feederbench.config.options import options
 from feederbench.readers.catalogue import network_names, profile_names
 
-_KEYS_OF_CHECK = ("open", "sites", "dg_p_kw", "dg_q_kvar", "claims")
+KEYS_OF_CHECK = ("open", "sites", "dg_p_kw", "dg_q_kvar", "claims")
 _SYNONYMS = {
     **dict.fromkeys(("feeder", "net", "grid", "file"), "network"),
     **dict.fromkeys(("output", "folder", "dir"), "out"),
@@ -42,7 +42,7 @@ def for_key(key: str, keys: list[str]) -> str:
         leaf = closest(key.partition(".")[2], (k.partition(".")[2] for k in siblings))
         guess = f" (did you mean {root}.{leaf}?)" if leaf else ""
         return f"use one of {', '.join(siblings)}{guess}"
-    if key in _KEYS_OF_CHECK:
+    if key in KEYS_OF_CHECK:
         return "it is a key of `feederbench check`"
     roots = [k.partition(".")[0] for k in keys]
     leaves = {k.rpartition(".")[2]: k for k in reversed(keys)}

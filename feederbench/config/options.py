@@ -1,7 +1,11 @@
 """The built-in options of each config group. Listing them imports nothing heavy."""
 
+from functools import cache
 from importlib import resources
 from importlib.metadata import entry_points
+from typing import Any
+
+import yaml
 
 CONF = resources.files("feederbench.conf")
 
@@ -16,6 +20,13 @@ def options(group: str) -> dict[str, str]:
             description = line.removeprefix("# ").removeprefix("description: ").strip('"')
             found[file.name.removesuffix(".yaml")] = description
     return found
+
+
+@cache
+def case_keys(name: str | None) -> dict[str, Any]:
+    """Those that a built-in case sets; none for any other name."""
+    path = CONF / "case" / f"{name}.yaml"
+    return yaml.safe_load(path.read_text(encoding="utf-8")) if path.is_file() else {}
 
 
 def installed_plugins() -> dict[str, str]:

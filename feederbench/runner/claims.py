@@ -75,7 +75,7 @@ def check_table(composer: Composer, path: Path, overrides: Sequence[str]) -> lis
         free = any(unit.pf not in (None, 1) for unit in row.sites)
         alike[*row.keys.items(), len(row.sites), len(row.capacitors), free].append(row)
     blocks = [_axes(composer, typed, group[0]) for group in alike.values()]
-    configs = {}
+    configs: dict[int, Config] = {}
     for group, stated in zip(alike.values(), composer.resolve_product(blocks, True), strict=True):
         configs |= dict.fromkeys(map(id, group), _admitting(stated, typed, group))
 
@@ -105,7 +105,7 @@ def check_table(composer: Composer, path: Path, overrides: Sequence[str]) -> lis
             **{name: printed.value for name, printed in row.figures.items()},  # type: ignore[arg-type]
             verdict="violated" if verdict.violations else "differs" if misfits else "holds",
             reason="; ".join(filter(None, notes)) or ("" if row.figures else "no figure is given"),
-            decisions=solution and decisions_of(instance.problem, solution),
+            decisions=decisions_of(instance.problem, solution) if solution else None,
             ac=verdict,
             holds_on=holds_on,
         )

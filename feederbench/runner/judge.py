@@ -2,13 +2,10 @@
 
 from collections.abc import Sequence
 from datetime import UTC, datetime
-from functools import cache
 from typing import Any
 from weakref import WeakKeyDictionary
 
-import yaml
-
-from feederbench.config.options import CONF
+from feederbench.config.options import case_keys
 from feederbench.config.schema import Config
 from feederbench.method import Answer
 from feederbench.notices import merged
@@ -62,7 +59,7 @@ def judge(
         block=run.role.name,
         block_index=run.role.position,
         given=run.role.given,
-        source_id=run.source and run.source.id,
+        source_id=run.source.id if run.source else None,
         **instance.names,
         method=run.config["method"]["name"],
         method_version=run.method.version,
@@ -189,17 +186,11 @@ def _as_shipped(config: Config, network: Network) -> bool:
     if network.branches != catalogue_network(network.name).branches:
         return False
     plain: Config = {"limits": {}, "load_scale": 1, "substation_voltage": None, "dg": []}
-    preset = plain | _case(config["case"])
+    preset = plain | case_keys(config["case"])
     limits = {key: value for key, value in config["limits"].items() if value is not None}
     units = [[(str(u["bus"]), u["p_max_kw"]) for u in keys["dg"]] for keys in (config, preset)]
     same = all(config[key] == preset[key] for key in ("load_scale", "substation_voltage"))
     return same and limits == preset["limits"] and units[0] == units[1]
-
-
-@cache
-def _case(name: str | None) -> Config:
-    path = CONF / "case" / f"{name}.yaml"
-    return yaml.safe_load(path.read_text(encoding="utf-8")) if path.is_file() else {}
 
 
 def _reduction(run: Run, reduced: Reduced, solution: Solution, full: Verdict) -> Reduction:

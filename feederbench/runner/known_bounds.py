@@ -4,10 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 
-import yaml
-
 from feederbench.config.composer import Composer
-from feederbench.config.options import CONF
+from feederbench.config.options import case_keys
 from feederbench.config.schema import RunConfig
 from feederbench.problem import Problem
 from feederbench.problem.generators import NewUnits
@@ -22,15 +20,10 @@ def known_bound(instance: Instance, records: Sequence[Record]) -> float | None:
     problem = instance.problem
     bounds = [r.true_bound for r in records if r.full_problem_id == instance.problem_id(None)]
     for case, known in references().items():
-        if _network_of(case) == problem.network.name and _is_within(problem, _problem_of(case)):
+        network = case_keys(case).get("network", RunConfig.network)
+        if network == problem.network.name and _is_within(problem, _problem_of(case)):
             bounds.append(known.bound_kw)
     return max((bound for bound in bounds if bound is not None), default=None)
-
-
-@cache
-def _network_of(case: str) -> str:
-    keys = yaml.safe_load((CONF / "case" / f"{case}.yaml").read_text(encoding="utf-8"))
-    return keys.get("network", RunConfig.network)
 
 
 @cache

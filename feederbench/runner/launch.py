@@ -31,7 +31,7 @@ from feederbench.runner.callbacks import Callbacks
 from feederbench.runner.compilers import Compilers
 from feederbench.runner.method_process.parent import MethodProcess, deadline_s
 from feederbench.runner.plan import Pending
-from feederbench.runner.sharing import work_through
+from feederbench.runner.sharing import Worker
 
 # What a queue must allow beyond the methods' own time: to start, and to check each period.
 START_S = 600
@@ -45,22 +45,18 @@ class LaunchFailed(Exception):
 @dataclass(frozen=True)
 class _Job:
     pending: Sequence[Pending]
-    folder: Path
-    launcher: str
+    worker: Worker
     jobs: int
     supervisor: int  # its process id
-    callbacks: Callbacks
 
     def __call__(self, _: DictConfig) -> None:
         # A queue's jobs have a time limit, so each gets a fixed share.
-        first = HydraConfig.get().job.num
-        share = self.pending if self.launcher == "joblib" else self.pending[first :: self.jobs]
-        if self.launcher == "submitit_local":
+        first, launcher = HydraConfig.get().job.num, self.worker.launcher
+        share = self.pending if launcher == "joblib" else self.pending[first :: self.jobs]
+        if launcher == "submitit_local":
             _end_with(self.supervisor)
-        local = self.launcher in ("joblib", "submitit_local")
         with MethodProcess.started() as process:
-            workers = self.jobs if local else 1
-            work_through(share, self.folder, process, self.launcher, workers, self.callbacks)
+            self.worker.work_through(share, process, Compilers([], process))
 
 
 class Launcher:
@@ -95,8 +91,10 @@ class Launcher:
         self, pending: Sequence[Pending], process: MethodProcess, compilers: Compilers
     ) -> None:
         jobs = min(len(pending), self._job_count())
+        local = self.name in ("joblib", "submitit_local")
+        worker = Worker(self._folder, self.name, self.callbacks, jobs if local else 1)
         if self.name == "basic" or (self.name == "joblib" and jobs == 1):
-            work_through(pending, self._folder, process, self.name, 1, self.callbacks, compilers)
+            worker.work_through(pending, process, compilers)
             return
         process.stop()
         compilers.finish()
@@ -108,7 +106,7 @@ class Launcher:
             settings.n_jobs, settings.batch_size = jobs, "1"
         launcher: Any = Plugins.instance().instantiate_launcher(
             hydra_context=HydraContext(self._composer.loader, HydraCallbacks()),
-            task_function=_Job(pending, self._folder, self.name, jobs, os.getpid(), self.callbacks),
+            task_function=_Job(pending, worker, jobs, os.getpid()),
             config=self._config,
         )
         if self.name == "joblib":

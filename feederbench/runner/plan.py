@@ -40,6 +40,10 @@ class Pending:
     def done(self) -> bool:
         return _stamp(self.path) not in (self.found, None)
 
+    @property
+    def is_due(self) -> bool:
+        return not (self.done or self.run.method.edited)
+
 
 def files_digest(*sources: object) -> str:
     paths = [source for source in sources if isinstance(source, str | Path)]
@@ -130,7 +134,7 @@ def _taking_over(run: Run, source: Run, folder: Path, instances: Instances) -> R
         record = read_record(record_path(folder, source.id))
     except DamagedRecord:
         return None
-    plan = record.decisions or (record.nearest and record.nearest.decisions)
+    plan = record.decisions or (record.nearest.decisions if record.nearest else None)
     if plan is None:
         return None
     if run.role.given:

@@ -9,6 +9,7 @@ import platform
 import time
 import uuid
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -18,7 +19,6 @@ from feederbench.errors import InputError
 from feederbench.identity import digest
 from feederbench.method import Answer
 from feederbench.problem import Solution
-from feederbench.record import Record
 from feederbench.runner.attempt import Attempt
 from feederbench.runner.callbacks import Callbacks
 from feederbench.runner.compilers import Compilers
@@ -36,67 +36,49 @@ _DISTURBED = (
 )
 
 
-def work_through(
-    pending: Sequence[Pending],
-    folder: Path,
-    process: MethodProcess,
-    launcher: str,
-    workers: int,
-    callbacks: Callbacks,
-    compilers: Compilers | None = None,
-) -> None:
-    """Return once all these runs are done, by whoever. `workers` is the least number recorded.
+@dataclass(frozen=True)
+class Worker:
+    folder: Path
+    launcher: str
+    callbacks: Callbacks
+    alongside: int = 1  # the least number of workers that its records give
 
-    A plugin that has been edited is no longer the method that was planned, so its runs are dropped.
-    """
-    with _claim(lock_path(folder, f"{_MACHINE}-{uuid.uuid4().hex}")):
-        while pending := [item for item in pending if not (item.done or item.run.method.edited)]:
-            ready = [item for item in pending if not compilers or compilers.is_ready(item.run)]
-            for item in ready or pending[:1]:
-                run = item.run
-                with _claim(lock_path(folder, run.id)) as mine:
-                    if not mine or item.done or run.method.edited:
-                        continue
-                    if ready and compilers and not compilers.is_ready(run):  # as is now known
-                        continue
-                    callbacks.before_run(run)
-                    record = _carry_out(run, process, folder, launcher, workers, compilers)
-                    if not run.method.edited:
-                        write_record(folder, record)
-                        callbacks.after_run(run, record)
-            time.sleep(0.05)
+    def work_through(
+        self, pending: Sequence[Pending], process: MethodProcess, compilers: Compilers
+    ) -> None:
+        """Return once all these runs are done, by whoever.
 
+        A plugin that has been edited is no longer the planned method, so its runs are dropped.
+        """
+        with _claim(lock_path(self.folder, f"{_MACHINE}-{uuid.uuid4().hex}")):
+            while pending := [item for item in pending if item.is_due]:
+                none_ready = not any(compilers.is_ready(item.run) for item in pending)
+                for item in pending:
+                    with _claim(lock_path(self.folder, item.run.id)) as mine:
+                        if mine and item.is_due and (none_ready or compilers.is_ready(item.run)):
+                            self._carry_out(item.run, process, compilers)
+                time.sleep(0.05)
 
-def _carry_out(
-    run: Run,
-    process: MethodProcess,
-    folder: Path,
-    launcher: str,
-    workers: int,
-    compilers: Compilers | None,
-) -> Record:
-    from feederbench.runner.judge import judge  # a sweep with nothing to do skips pandapower
+    def _carry_out(self, run: Run, process: MethodProcess, compilers: Compilers) -> None:
+        from feederbench.runner.judge import judge  # a sweep with nothing to do skips pandapower
 
-    config, before = run.config, _workers_here(folder)
-    task = run.problem_for_method, config["seed"], config["time_limit"], run.reduced
-    compiling = 0
-
-    def when_loaded() -> None:
-        nonlocal compiling
-        compiling = compilers.before_timing(run) if compilers else 0
-
-    with posted(folder, run.id) as listener:
-        attempt = (
-            _given(run)
-            if run.role.given
-            else process.attempt(config["method"], *task, listener, when_loaded)
-        )
-    shared = environment(launcher, compiling + max(workers, before, _workers_here(folder)))
-    try:
-        return judge(run, attempt, shared, [_DISTURBED] * bool(compiling))
-    except Exception as error:  # an answer that breaks the check must not end the sweep
-        reason = f"the AC check failed: {describe_error(error)}"
-        return judge(run, Attempt(None, attempt.runtime_s, reason), shared)
+        self.callbacks.before_run(run)
+        before, compiling = _workers_here(self.folder), 0
+        attempt = _given(run) if run.role.given else process.load(run)
+        if attempt is None:
+            compiling = compilers.before_timing(run)
+            with posted(self.folder, run.id) as listener:
+                attempt = process.solve(run, listener)
+        workers = compiling + max(self.alongside, before, _workers_here(self.folder))
+        shared = environment(self.launcher, workers)
+        try:
+            record = judge(run, attempt, shared, [_DISTURBED] * bool(compiling))
+        except Exception as error:  # an answer that breaks the check must not end the sweep
+            reason = f"the AC check failed: {describe_error(error)}"
+            record = judge(run, Attempt(None, attempt.runtime_s, reason), shared)
+        if not run.method.edited:
+            write_record(self.folder, record)
+            self.callbacks.after_run(run, record)
 
 
 def _given(run: Run) -> Attempt:

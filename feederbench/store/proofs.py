@@ -38,7 +38,7 @@ def _plans(record: Record) -> Iterator[Plan]:
     verdicts = {
         f"the answer of {record.method}": record.ac,
         "today's state": record.initial,
-        "the nearest plan": record.nearest and record.nearest.ac,
+        "the nearest plan": record.nearest.ac if record.nearest else None,
     }
     for whose, verdict in verdicts.items():
         value = value_of(verdict, record.objective)
@@ -69,7 +69,7 @@ def _claimed_bound(record: Record) -> float | None:
     if record.status == "infeasible":
         return math.inf
     if record.config.get("representative_periods") is not None and record.status != "optimal":
-        return record.reduction and record.reduction.full_lower_bound_kw
+        return record.reduction.full_lower_bound_kw if record.reduction else None
     return record.value if record.bound is None and record.status == "optimal" else record.bound
 
 

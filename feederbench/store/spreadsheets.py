@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import csv
 import io
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from filelock import FileLock
 
 from feederbench.errors import InputError
-from feederbench.files import FileInUse, replace_file
+from feederbench.files import FileInUse, as_csv, guarded, replace_file
 from feederbench.notices import log_once
 from feederbench.record import Record
 from feederbench.store.records import lock_path, make_folder, read_records
@@ -20,7 +19,6 @@ from feederbench.store.table import COLUMNS, table_of
 if TYPE_CHECKING:
     import pandas as pd
 
-_FORMULA_STARTS = ("=", "+", "-", "@")
 _EXCEL_CELL_CHARACTERS = 32_767
 # The other columns of COLUMNS hold real numbers.
 _TEXT = "case network load profile method status reason open_lines sites launcher study "
@@ -106,21 +104,8 @@ def _replace(path: Path, data: bytes) -> bool:
     return True
 
 
-def as_csv(table: list[list[Any]]) -> bytes:
-    text = io.StringIO()
-    csv.writer(text).writerows(map(_guarded, row) for row in table)
-    return text.getvalue().encode()
-
-
-def _guarded(value: Any) -> Any:
-    """A spreadsheet would run text that starts like a formula."""
-    if isinstance(value, str) and value.lstrip().startswith(_FORMULA_STARTS):
-        return f"'{value}"
-    return value
-
-
 def _unguarded(value: Any) -> Any:
-    return value[1:] if isinstance(value, str) and _guarded(value[1:]) == value else value
+    return value[1:] if isinstance(value, str) and guarded(value[1:]) == value else value
 
 
 def _workbook(table: list[list[Any]]) -> bytes:

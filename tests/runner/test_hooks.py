@@ -42,7 +42,8 @@ def day():
 def test_the_bound_for_all_rows_is_kept_apart(day):
     method = Bounds()
     record = feederbench.run(day, method, representative_periods=4, time_limit=100)
-    assert method.calls == [("prepare_for", 4), ("solve", 4, 75), ("bound", 24, 100)]
+    assert method.calls[:2] == [("prepare_for", 4), ("prepare_for", 24)]
+    assert method.calls[2:] == [("solve", 4, 75), ("bound", 24, 100)]
     assert (record.claim.lower_bound_kw, record.reduction.full_lower_bound_kw) == (90, 80)
     assert record.reduction.full_gap == pytest.approx(1 - 80 / record.ac.loss_kw)
 

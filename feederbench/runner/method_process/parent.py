@@ -13,6 +13,7 @@ import subprocess
 import threading
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from typing import IO, TYPE_CHECKING, Any, ClassVar
 
 from feederbench.errors import InputError
@@ -23,9 +24,9 @@ from feederbench.runner.method_process import lifetime
 if TYPE_CHECKING:  # the command line starts the process before it imports anything slow
     from feederbench.config.plugins import Description
     from feederbench.problem import Problem
-    from feederbench.problem.reduction import Reduced
     from feederbench.runner.attempt import Attempt
     from feederbench.runner.live_progress import Listener
+    from feederbench.runner.run import Run
 
 PREPARE_LIMIT_S = 900.0
 GRACE_S = 10.0
@@ -119,29 +120,30 @@ class MethodProcess:
         self._send("compile", (part, method, problem))
         self._receive(PREPARE_LIMIT_S)
 
-    def attempt(
+    def load(self, run: Run) -> Attempt | None:
+        """All that is off the clock. It gives an attempt only if that has failed already."""
+        return self._ask("load", (run.config["method"], run.problem_for_method, run.reduced))
+
+    def solve(self, run: Run, listener: Listener) -> Attempt:
+        started, limit_s = time.perf_counter(), run.config["time_limit"]
+        attempt = self._ask("solve", (run.config["seed"], limit_s), deadline_s(limit_s), listener)
+        failed = attempt.answer is None and not attempt.declined
+        return replace(attempt, runtime_s=time.perf_counter() - started) if failed else attempt
+
+    def _ask(
         self,
-        method: dict[str, Any],
-        problem: Problem,
-        seed: int,
-        time_limit_s: float,
-        reduced: Reduced | None = None,
+        name: str,
+        arguments: tuple[Any, ...],
+        limit_s: float = PREPARE_LIMIT_S,
         listener: Listener | None = None,
-        when_loaded: Callable[[], object] = lambda: None,
-    ) -> Attempt:
+    ) -> Any:
         from feederbench.runner.attempt import Attempt
 
-        started = None
         try:
-            self._send("load", (method, problem, reduced))
-            self._receive(PREPARE_LIMIT_S)
-            when_loaded()
-            started = time.perf_counter()
-            self._send("solve", (seed, time_limit_s))
-            return self._receive(deadline_s(time_limit_s), listener)
+            self._send(name, arguments)
+            return self._receive(limit_s, listener)
         except (MethodFailed, InputError) as error:
-            runtime_s = None if started is None else time.perf_counter() - started
-            return Attempt(None, runtime_s, str(error), bad_input=isinstance(error, InputError))
+            return Attempt(reason=str(error), bad_input=isinstance(error, InputError))
 
     def start(self) -> None:
         if self._process is not None:
