@@ -72,7 +72,8 @@ def protect(override: str) -> str:
         return f"{head}={quote_tokens(value, _PLAIN)}"
     if key == "read.columns" and (pairs := re.fullmatch(r"\{([^{}]*)\}", value)):
         # Hydra's keys cannot hold a heading such as R (Ω).
-        entries = (pair.rpartition(":") for pair in pairs[1].split(",") if pair.strip())
+        items = re.split(r",(?![^\[\]]*\])", pairs[1])  # but not within a table's list of names
+        entries = (item.rpartition(":") for item in items if item.strip())
         texts = ("=".join(part.strip(" '\"") for part in entry[::2]) for entry in entries)
         return f"{head}=[{','.join(map(quote, texts))}]"
     return override
