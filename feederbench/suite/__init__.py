@@ -1,18 +1,20 @@
-"""What is known about the frozen suite: best plans and bounds, and the built-in methods' results.
+"""What is known about the frozen suites: best plans and bounds, and the built-in methods' results.
 
-The problems and budgets are in conf/study/suite.yaml, and the data in benchmarks/suite/. Reports
-and tests read this package, and no method may. It imports the record format and nothing heavier.
+A suite's problems and budgets are in conf/study/NAME.yaml, and its data in benchmarks/NAME/.
+Reports and tests read this package, and no method may. It imports only the record format.
 """
 
-from feederbench.suite.known import VERSION, Reference, reference, references
-from feederbench.suite.shipped import caveats, shipped_records, with_shipped
+from feederbench.suite.known import VERSION, VERSIONS, Reference, reference, references
+from feederbench.suite.shipped import claims, shipped_claims, shipped_records, with_shipped
 
 __all__ = [
     "VERSION",
+    "VERSIONS",
     "Reference",
-    "caveats",
+    "claims",
     "reference",
     "references",
+    "shipped_claims",
     "shipped_records",
     "with_shipped",
 ]

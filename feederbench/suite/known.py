@@ -1,17 +1,21 @@
-"""The best known plan and the best bound of each problem of the suite."""
+"""The best known plan and the best bound of each problem of a suite."""
 
 from collections.abc import Iterable, Sequence
 from functools import cache
 from importlib import resources
+from typing import NamedTuple
 
 from pydantic import BaseModel, ConfigDict
 
-from feederbench.record import Decisions, Record
+from feederbench.errors import InputError
+from feederbench.record import CheckedClaim, Decisions, Record, gap_of, value_of
 
-# Raise it with any change to a problem or a budget; results of two versions do not compare.
-VERSION = 1
-STUDY = "suite"
-DATA = resources.files("feederbench.benchmarks") / "suite"
+# By the name of its study. Raise one with any change to a problem or a budget: results of two
+# versions do not compare.
+VERSIONS = {"suite": 1, "literature": 1}
+STUDY = "suite"  # the first
+VERSION = VERSIONS[STUDY]
+DATA = resources.files("feederbench.benchmarks")
 REFERENCES_FILE = "best_known.jsonl"
 
 PROOF_GAP = 1e-4  # the exact methods' default
@@ -24,6 +28,7 @@ BOUND_SLACK = 1e-5
 class Reference(BaseModel):
     model_config = ConfigDict(frozen=True)
 
+    suite: str = STUDY
     case: str
     title: str
     problem_id: str
@@ -31,27 +36,54 @@ class Reference(BaseModel):
     found_by: str
     bound_kw: float | None = None  # no plan within the limits loses less
     bound_by: str = ""
+    # Under another objective than loss, the plan's value and the bound are these.
+    objective: str = "loss"
+    objective_value: float | None = None
+    objective_bound: float | None = None
     plan: Decisions
 
     @property
+    def value(self) -> float:
+        return self.loss_kw if self.objective_value is None else self.objective_value
+
+    @property
+    def bound(self) -> float | None:
+        return self.bound_kw if self.objective == "loss" else self.objective_bound
+
+    @property
     def gap(self) -> float | None:
-        return None if self.bound_kw is None else 1 - self.bound_kw / self.loss_kw
+        return gap_of(self.value, self.bound)
 
     @property
     def proved(self) -> bool:
         return self.gap is not None and self.gap <= PROOF_GAP + ROUNDING
 
 
+class _Found(NamedTuple):
+    value: float
+    loss_kw: float
+    by: str
+    plan: Decisions
+
+
+def read(suite: str, file: str) -> bytes:
+    """A file of a suite's data, or nothing if it has no such file."""
+    if suite not in VERSIONS:
+        raise InputError(f"{suite}: no such suite; use {' or '.join(VERSIONS)}")
+    path = DATA / suite / file
+    return path.read_bytes() if path.is_file() else b""
+
+
 @cache
-def references() -> dict[str, Reference]:
+def references(suite: str = STUDY) -> dict[str, Reference]:
     """By case."""
-    return from_text((DATA / REFERENCES_FILE).read_text(encoding="utf-8"))
+    return from_text(read(suite, REFERENCES_FILE).decode())
 
 
-def reference(record: Record) -> Reference | None:
-    """That of the run's problem: none, if any setting of the case was changed."""
-    known = references().get(record.case or "")
-    return known if known and known.problem_id == record.problem_id else None
+def reference(record: Record | CheckedClaim) -> Reference | None:
+    """That of the run's problem, in either suite: none, if any setting of the case was changed."""
+    found = (references(suite).get(record.case or "") for suite in VERSIONS)
+    return next((known for known in found if known and known.problem_id == record.problem_id), None)
 
 
 def from_text(text: str) -> dict[str, Reference]:
@@ -59,49 +91,58 @@ def from_text(text: str) -> dict[str, Reference]:
 
 
 def as_text(known: Iterable[Reference]) -> str:
-    return "".join(f"{item.model_dump_json()}\n" for item in known)
+    return "".join(f"{item.model_dump_json(exclude_defaults=True)}\n" for item in known)
 
 
 def improved(
-    known: Reference | None, title: str, records: Sequence[Record]
+    known: Reference | None,
+    title: str,
+    records: Sequence[Record],
+    claims: Sequence[CheckedClaim] = (),
+    suite: str = STUDY,
 ) -> tuple[Reference, list[str]]:
-    """What is known after these runs on one problem, and a message for each bound found false."""
-    case, problem_id = str(records[0].case), records[0].problem_id
+    """What is known after these runs and published plans on one problem.
+
+    It comes with a message for each bound that was found to be false.
+    """
+    case, problem_id, objective = str(records[0].case), records[0].problem_id, records[0].objective
     if known is not None and known.problem_id != problem_id:
-        raise ValueError(f"{case} is no longer the problem of version {VERSION} of the suite")
-    plans = [(known.loss_kw, known.found_by, known.plan)] if known else []
-    plans += [
-        (record.ac.loss_kw, record.method, record.decisions)
-        for record in records
-        if record.status in ("optimal", "feasible") and record.ac and record.decisions
-        if record.ac.loss_kw is not None
-    ]
+        raise ValueError(f"{case} is no longer the problem of version {VERSIONS[suite]} of {suite}")
+    answers = [(r.ac, r.method, r.decisions) for r in records if r.status in ("optimal", "feasible")]
+    answers += [(c.ac, f"{c.label} ({c.source})", c.decisions) for c in claims]
+    plans = [_Found(known.value, known.loss_kw, known.found_by, known.plan)] if known else []
+    for ac, by, plan in answers:
+        value = value_of(ac, objective)
+        if ac and ac.passed and plan and value is not None and ac.loss_kw is not None:
+            plans.append(_Found(value, ac.loss_kw, by, plan))
     if not plans:
         raise ValueError(f"no run on {case} has a plan that passes the AC check")
-    least_kw = min(plan[0] for plan in plans)
-    loss_kw, found_by, plan = next(p for p in plans if p[0] <= least_kw * (1 + ROUNDING / 2))
+    least = min(plan.value for plan in plans)
+    best = next(plan for plan in plans if plan.value <= least + abs(least) * ROUNDING / 2)
 
-    bounds = [(known.bound_kw, known.bound_by)] if known and known.bound_kw else []
-    bounds += [(kw, record.method) for record in records if (kw := true_bound_kw(record))]
-    false = [(kw, method) for kw, method in bounds if kw > loss_kw * (1 + BOUND_SLACK)]
-    bound_kw, bound_by = max((b for b in bounds if b not in false), default=(None, ""))
+    stated = [(known.bound, known.bound_by)] if known else []
+    stated += [(record.true_bound, record.method) for record in records]
+    bounds = [(bound, by) for bound, by in stated if bound is not None]
+    false = [b for b in bounds if b[0] > best.value + abs(best.value) * BOUND_SLACK]
+    bound, bound_by = max((b for b in bounds if b not in false), default=(None, ""))
+    bound, is_loss = bound and min(bound, best.value), objective == "loss"
     new = Reference(
+        suite=suite,
         case=case,
         title=title,
         problem_id=problem_id,
-        loss_kw=loss_kw,
-        found_by=found_by,
-        bound_kw=bound_kw and min(bound_kw, loss_kw),
+        loss_kw=best.loss_kw,
+        found_by=best.by,
+        bound_kw=bound if is_loss else None,
         bound_by=bound_by,
-        plan=plan,
+        objective=objective,
+        objective_value=None if is_loss else best.value,
+        objective_bound=None if is_loss else bound,
+        plan=best.plan,
     )
+    unit = " kW" * is_loss
     return new, [
-        f"{case}: {method} gave a bound of {kw:.4f} kW, but {found_by} reached {loss_kw:.4f} kW"
-        for kw, method in false
+        f"{case}: {by} gave a bound of {figure:.4f}{unit}, but {best.by} reached "
+        f"{best.value:.4f}{unit}"
+        for figure, by in false
     ]
-
-
-def true_bound_kw(record: Record) -> float | None:
-    """A run's bound, if it holds under the exact load law and not only for an approximate model."""
-    exact = record.claim.details.get("model") == "exact" and record.reduction is None
-    return record.claim.lower_bound_kw if exact else None

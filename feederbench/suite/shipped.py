@@ -1,95 +1,84 @@
-"""The built-in methods' runs on the suite, so that a user need run only their own method."""
+"""The built-in methods' runs on the suites, so that a user need run only their own method."""
 
 import gzip
 import math
-from collections import defaultdict
 from collections.abc import Sequence
 from functools import cache
 
-from feederbench.record import Record, Step
-from feederbench.suite.known import DATA, STUDY, reference
+from feederbench.record import CheckedClaim, Record, Step
+from feederbench.suite.known import STUDY, VERSIONS, read
 from feederbench.verdict import Verdict
 
 RESULTS_FILE = "results.jsonl.gz"
+CLAIMS_FILE = "claims.jsonl.gz"
 
 
 @cache
-def shipped_records() -> tuple[Record, ...]:
+def shipped_records(suite: str = STUDY) -> tuple[Record, ...]:
     """Without times, which hold for one machine only, and without what a problem's runs share."""
-    return unpacked((DATA / RESULTS_FILE).read_bytes())
+    return unpacked(read(suite, RESULTS_FILE))
+
+
+@cache
+def shipped_claims(suite: str) -> tuple[CheckedClaim, ...]:
+    """The published plans for a suite's problems, after the AC check."""
+    lines = gzip.decompress(read(suite, CLAIMS_FILE)).splitlines()
+    return tuple(map(CheckedClaim.model_validate_json, lines))
+
+
+def claims(records: Sequence[Record]) -> list[CheckedClaim]:
+    """The published plans for the problems of these runs."""
+    problems = {record.problem_id for record in records}
+    return [c for suite in VERSIONS for c in shipped_claims(suite) if c.problem_id in problems]
 
 
 def with_shipped(records: Sequence[Record]) -> list[Record]:
-    """Add the shipped runs on each problem of the suite's study here, unless it was run again."""
-    problems: dict[str, Record] = {}
-    for record in _of_the_study(records):
-        problems.setdefault(record.problem_id, record)
-    if not problems:
-        return list(records)
-    own = {record.id for record in records}
+    """Add the shipped runs on each problem of a suite's study here, unless they were run again."""
+    runs = [record for record in records if record.study in VERSIONS and not record.shipped]
+    problems, own = {r.problem_id: r for r in reversed(runs)}, {record.id for record in records}
     added = [
         record.model_copy(update={"feeder": example.feeder, "initial": example.initial})
-        for record in shipped_records()
+        for suite in dict.fromkeys(run.study for run in runs)
+        for record in shipped_records(suite)
         if record.id not in own and (example := problems.get(record.problem_id))
     ]
     return [*records, *added]
 
 
-def caveats(records: Sequence[Record]) -> list[str]:
-    """Why some of the study's runs here are not on equal terms with the shipped ones."""
-    runs = _of_the_study(records)
-    if not runs:
-        return []
-    budgets = {r.problem_id: _budget(r) for r in shipped_records() if _budget(r)}
-    found = defaultdict(set)
-    for run in runs:
-        budget = budgets.get(run.problem_id)
-        if reference(run) is None:
-            text = "no shipped results, as the problem is not the suite's"
-        elif budget and _budget(run) not in (None, budget):
-            text = f"{run.method} had another budget of evaluations than the shipped runs"
-        elif budget and _budget(run) and _out_of_time(run, budget):
-            text = f"{run.method} reached time_limit before it had spent its evaluations"
-        else:
-            continue
-        found[text].add(run.case or run.network)
-    return [f"{', '.join(sorted(cases))}: {text}" for text, cases in found.items()]
-
-
 def packed(records: Sequence[Record]) -> bytes:
     """Of each method's runs on a problem, only the best keeps its plan."""
-    best = {(r.problem_id, r.method_id): r.id for r in sorted(records, key=_loss_kw, reverse=True)}
-    slim = (_slim(r, keep_plan=best[r.problem_id, r.method_id] == r.id) for r in records)
-    text = "".join(f"{record.model_dump_json(exclude_defaults=True)}\n" for record in slim)
-    return gzip.compress(text.encode(), mtime=0)
+    best = {(r.problem_id, r.method_id): r.id for r in sorted(records, key=_value, reverse=True)}
+    return _compressed([_slim(r, best[r.problem_id, r.method_id] == r.id) for r in records])
 
 
 def unpacked(content: bytes) -> tuple[Record, ...]:
     return tuple(map(Record.model_validate_json, gzip.decompress(content).splitlines()))
 
 
-def _of_the_study(records: Sequence[Record]) -> list[Record]:
-    return [record for record in records if record.study == STUDY and not record.shipped]
+def packed_claims(checked: Sequence[CheckedClaim]) -> bytes:
+    return _compressed([claim.model_copy(update={"ac": _brief(claim.ac)}) for claim in checked])
 
 
-def _budget(record: Record) -> object:
-    return record.config.get("method", {}).get("evaluations")
+def _compressed(items: Sequence[Record | CheckedClaim]) -> bytes:
+    text = "".join(f"{item.model_dump_json(exclude_defaults=True)}\n" for item in items)
+    return gzip.compress(text.encode(), mtime=0)
 
 
-def _out_of_time(record: Record, budget: object) -> bool:
-    return record.evaluations != budget and (record.runtime_s or 0) >= record.config["time_limit"]
-
-
-def _loss_kw(record: Record) -> float:
+def _value(record: Record) -> tuple[float, bool]:
+    """Among equals, a run that still has its plan comes first."""
     valid = record.status in ("optimal", "feasible")
-    return (valid and record.ac and record.ac.loss_kw) or math.inf
+    return record.value if valid and record.value is not None else math.inf, not record.decisions
+
+
+def _brief(ac: Verdict | None) -> Verdict | None:
+    """Without the figures for each bus, line and period."""
+    return ac and Verdict(
+        **{key: value for key, value in vars(ac).items() if not isinstance(value, tuple)},
+        violations=ac.violations,
+    )
 
 
 def _slim(record: Record, keep_plan: bool) -> Record:
-    ac = record.ac and Verdict(
-        **{key: value for key, value in vars(record.ac).items() if not isinstance(value, tuple)},
-        violations=record.ac.violations,
-    )
     progress = [
         Step(time_s=0, loss_kw=float(f"{step.loss_kw:.8g}"), evaluations=step.evaluations)
         for step in record.progress
@@ -100,7 +89,7 @@ def _slim(record: Record, keep_plan: bool) -> Record:
             "shipped": True,
             "created": record.created[:10],
             "runtime_s": None,
-            "ac": ac,
+            "ac": _brief(record.ac),
             "progress": progress,
             "decisions": record.decisions if keep_plan else None,
             "initial": None,

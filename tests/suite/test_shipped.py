@@ -19,7 +19,7 @@ def stock(monkeypatch):
     cases = ("bus118", "bus136")
     runs = [run("ga", case, loss_kw=900.0 - s, seed=s) for case in cases for s in range(3)]
     records = shipped.unpacked(shipped.packed(runs))
-    monkeypatch.setattr(shipped, "shipped_records", lambda: records)
+    monkeypatch.setattr(shipped, "shipped_records", lambda name: records)
     return records
 
 
@@ -38,18 +38,6 @@ def test_shipped_runs_join_the_suite_s_study_on_its_problems_only(stock):
     assert suite.with_shipped(joined) == joined
     elsewhere = [run("mine", study="quick")]
     assert suite.with_shipped(elsewhere) == elsewhere
-
-
-def test_unequal_terms_are_named(stock):
-    assert suite.caveats([run("mine")]) == []
-    slow = run("mine", runtime_s=301.0).model_copy(update={"evaluations": 400})
-    for record, words in (
-        (run("mine", evaluations=5000), "another budget"),
-        (run("mine", problem_id="other"), "no shipped results"),
-        (slow, "reached time_limit"),
-    ):
-        (message,) = suite.caveats([record])
-        assert message.startswith("bus118: ") and words in message
 
 
 def test_a_newcomer_runs_on_equal_terms_alone():
