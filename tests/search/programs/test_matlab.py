@@ -92,6 +92,8 @@ PLAIN = """clear global
 X = objective.sample(objective.population);
 assert(isequal(X(1, :), objective.start) || objective.evaluations > 0);
 assert(isequal(size(objective(X)), [5, 1]) && objective.choices(1) > 1);
+figures = objective.figures(X(1, :));
+assert(figures.value == figures.loss_kw && figures.cost == objective(X(1, :)));
 while true
     feval(objective.cost, objective.leader + 0.3 * randn(1, objective.dimensions));
 end"""

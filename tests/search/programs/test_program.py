@@ -50,11 +50,12 @@ assert drawn[:5] == start and len(drawn) == 15 and len(ask("choices")) == 5
 costs = ask("cost", *drawn)
 assert len(costs) == 3 and ask("leader_cost") == [min(costs)] and ask("used") == [0.03]
 assert ask("cost", *["nan"] * 5)[0] > max(costs) and ask("evaluations") == [4]
+assert round(ask("figures", *start)[4], 3) == 202.677 and ask("keep", *start) == [1]
 print("@feederbench notice all is well")
 ask("cost", *start * 200)
 """
     answer = solve(tmp_path, body)
-    assert answer.evaluations == 100 and answer.claimed_loss_kw < 202.68
+    assert answer.evaluations == 100 and round(answer.claimed_loss_kw, 3) == 202.677
     assert ["NaN" in answer.notices[0], answer.notices[1].endswith("all is well")] == [True, True]
 
 
