@@ -108,7 +108,9 @@ def improved(
     case, problem_id, objective = str(records[0].case), records[0].problem_id, records[0].objective
     if known is not None and known.problem_id != problem_id:
         raise ValueError(f"{case} is no longer the problem of version {VERSIONS[suite]} of {suite}")
-    answers = [(r.ac, r.method, r.decisions) for r in records if r.status in ("optimal", "feasible")]
+    answers = [
+        (r.ac, r.method, r.decisions) for r in records if r.status in ("optimal", "feasible")
+    ]
     answers += [(c.ac, f"{c.label} ({c.source})", c.decisions) for c in claims]
     plans = [_Found(known.value, known.loss_kw, known.found_by, known.plan)] if known else []
     for ac, by, plan in answers:

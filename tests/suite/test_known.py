@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 from feederbench import suite
@@ -42,3 +44,16 @@ def test_a_changed_problem_is_not_the_suite_s():
     with pytest.raises(ValueError, match="no longer the problem"):
         improved(known, "Ring", [run("ga", 90.0, load="residential")])
     assert suite.reference(make_record(problem={"case": "bus118"})) is None
+
+
+def test_another_objective_is_judged_by_its_value_even_below_zero():
+    def exporting(method, loss_kw, import_kw, bound=None):
+        record, claim = run(method, loss_kw), Claim(objective_bound=bound, exact=True)
+        ac = replace(record.ac, objective_value=import_kw)
+        return record.model_copy(update={"objective": "import", "ac": ac, "claim": claim})
+
+    runs = [exporting("ga", 50.0, -90.0), exporting("minlp", 80.0, -100.0, -101.0)]
+    known, false = improved(None, "Ring", [*runs, exporting("milp", 60.0, -95.0, -99.0)])
+    assert (known.value, known.loss_kw, known.bound, known.bound_kw) == (-100, 80, -101, None)
+    assert known.gap == pytest.approx(0.01) and len(false) == 1
+    assert from_text(as_text([known])) == {"ring": known}
