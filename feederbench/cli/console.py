@@ -99,6 +99,7 @@ def verdict_rows(problem: Problem, verdict: Verdict, initial: Verdict | None) ->
     import_kw = with_before("{:.3f} kW", "import_kw") if imports else None
     return [
         ("Objective", f"{objective.measure.words} {value}" if value else None),
+        ("Unserved load", _figure("{:.1f} kW", verdict.unserved_kw or None)),
         ("Changes from today", _figure("{}", verdict.changes)),
         ("Curtailed DG", _figure("{:.1f} kWh", verdict.curtailed_kwh or None)),
         ("Mean AC loss" if over_time else "AC loss", with_before("{:.3f} kW", "loss_kw")),

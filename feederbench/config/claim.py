@@ -57,15 +57,12 @@ def lines_as_typed(problem: Problem, text: str) -> list[list[Label]]:
     network = problem.network
 
     def labels(word: str) -> list[str]:
-        if word in network.branch_index:
-            return [word]
-        parts = re.split("[-–−]", word.strip("[](){}."))
-        parts = [re.sub(r"(?i)^(sw?|l|line|#)(?=\d+$)", "", part) for part in parts]
-        return (
-            ["-".join(parts)]
-            if len(parts) == 2
-            else [p for p in parts if p not in ("", "and", "&")]
-        )
+        bare = word.strip("[](){}.")
+        if known := [text for text in (word, bare) if text in network.branch_index]:
+            return known[:1]
+        parts = [re.sub(r"(?i)^(sw?|l|line|#)(?=\d+$)", "", p) for p in re.split("[-–−]", bare)]
+        parts = [part for part in parts if part not in ("", "and", "&")]
+        return ["-".join(parts)] if len(parts) == 2 else parts
 
     rows = _rows_of_text(text if problem.switching == "hourly" else text.replace(";", " "))
     words = ([label for word in row for label in labels(word)] for row in rows)
@@ -87,6 +84,10 @@ def _open_lines(problem: Problem, claim: Any, typed: bool) -> tuple[tuple[int, .
         )
     if len(rows) > 1 and problem.switching != "hourly":
         raise InputError("open: a list per period needs switching=hourly")
+    if network.outage is not None:  # those lines are open, whether they are named or not
+        out = [str(label) for label in network.outage.lines]
+        still_there = [label for label in out if label in network.branch_index]
+        rows = [[label for label in row if str(label) not in out] + still_there for row in rows]
     try:
         lines = [[line_position(network, "open", label) for label in row] for row in rows]
     except InputError as error:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from feederbench.errors import InputError
+from feederbench.notices import log_once
 from feederbench.readers.reading import Reading
 from feederbench.readers.sheets.cells import BLANKS, Cell, decimal_marks, to_number, written_unit
 from feederbench.readers.sheets.files import heads
@@ -106,7 +107,8 @@ def read_claim_table(path: Path) -> list[ClaimRow]:
                 last, sites=last.sites + row.sites, capacitors=last.capacitors + row.capacitors
             )
         elif not (row.figures or row.open or row.sites or row.capacitors):
-            continue  # a subheading, or a note below the table
+            log_once([f"{row.place}: {quote(row.label)} has no plan or figure, and is left out"])
+            continue
         rows.append(row)
     if not rows:
         raise InputError(f"{sheet.place}: no row gives a plan or a figure")
@@ -182,6 +184,7 @@ class _Cells:
         numbers = [n for text in texts for n in re.findall(r"\d[\d.,]*\d(?![\d.,]*[:=])", text)]
         # Commas alone, as in 13,24,30, may part the items of a list.
         shown = [n for n in numbers if "." in n or table.sheet.separator != ","]
+        shown += [cell for name in FIGURES for cell in table.cells(name) if isinstance(cell, str)]
         self._marks = decimal_marks(shown, ";" if table.sheet.separator == ";" else ",")
 
     def rows(self) -> Iterator[ClaimRow]:

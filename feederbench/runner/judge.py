@@ -127,7 +127,7 @@ def _claims(problem: Problem, answer: Answer) -> dict[str, Any]:
 
 def _verdict(run: Run, answer: Answer) -> dict[str, Any]:
     if answer.solution is None:
-        return _unanswered(run.instance, answer)
+        return _unanswered(run.instance, answer, run.config["time_limit"])
     problem, reduced = run.instance.problem, run.reduced
     solution = reduced.expand(answer.solution) if reduced else answer.solution
     verdict = ac_check(problem, solution)
@@ -148,9 +148,9 @@ def _verdict(run: Run, answer: Answer) -> dict[str, Any]:
     }
 
 
-def _unanswered(instance: Instance, answer: Answer) -> dict[str, Any]:
+def _unanswered(instance: Instance, answer: Answer, time_limit_s: float) -> dict[str, Any]:
     if instance not in _diagnoses:
-        _diagnoses[instance] = diagnose(instance.problem)
+        _diagnoses[instance] = diagnose(instance.problem, time_limit_s)
     text, solution, verdict, keys = _diagnoses[instance]
     status = "infeasible" if answer.proved else "no_solution"
     stated = "no answer meets the limits" if answer.proved else "the method found no answer"

@@ -23,6 +23,7 @@ _EXCEL_CELL_CHARACTERS = 32_767
 # The other columns of COLUMNS hold real numbers.
 _TEXT = "case network load profile method status reason open_lines sites launcher study "
 _TEXT += "method_version problem_id method_id id notices proved_by objective capacitors block"
+_TEXT += " unreachable_buses"
 _COUNTS = "seed repeat evaluations switch_operations workers changes"
 
 

@@ -42,7 +42,7 @@ COLUMNS = (
     *("initial_voltage_deviation_pu", "initial_min_vsi"),
     *("proved_by", "exact", "objective", "objective_value", "initial_objective_value"),
     *("objective_bound", "import_kw", "initial_import_kw", "voltage_deviation_squared"),
-    *("capacitors", "block"),
+    *("capacitors", "block", "unserved_kw", "unreachable_buses"),
 )
 
 
@@ -74,11 +74,13 @@ def _scalar(value: Any) -> Any:
 
 
 def _row(record: Record) -> dict[str, Any]:
-    claim, decisions = record.claim, record.decisions
+    claim, decisions, before = record.claim, record.decisions, record.initial or Verdict()
     row = vars(record) | vars(record.ac or Verdict()) | vars(record.environment)
-    row |= {f"initial_{name}": value for name, value in vars(record.initial or Verdict()).items()}
+    row |= {f"initial_{name}": value for name, value in vars(before).items()}
     has_bound = claim.proved or record.bound is not None
     row |= {
+        "unserved_kw": before.unserved_kw,
+        "unreachable_buses": open_lines_text([before.unreachable_buses]) or None,
         "objective_value": record.value,
         "initial_objective_value": value_of(record.initial, record.objective),
         "objective_bound": record.bound,

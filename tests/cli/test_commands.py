@@ -146,3 +146,23 @@ def test_a_study_file_runs_to_its_report(cli, cwd):
     (cwd / "results/local/mine/runs/bad.json").write_text("{")
     status, _, err = cli("report", "results/local/mine")
     assert status == 0 and "bad.json is damaged" in err
+
+
+def test_a_sweep_over_outages_and_the_check_of_a_restoration(cli):
+    keys = "method=branch_exchange", "method.effort=0", "limits.vmin=0.8", "out=out"
+    assert cli("run", "-m", "outage=[7],[17,36],25-29", *keys)[0] == 0
+    rows = {row["outage"]: row for row in table("out")}
+    assert [rows[key]["unreachable_buses"] for key in ("[7]", "[17, 36]")] == ["", "18"]
+    assert float(rows["[17, 36]"]["unserved_kw"]) == 90
+    assert "37" in rows["25-29"]["open_lines"].split()
+    assert "139.551" in cli("check", "outage=[7]", "open=[9,14,32,37]")[1]
+
+
+def test_an_objective_is_shown_in_its_own_words_and_its_settings_go_to_it_alone(cli):
+    out = cli("check", "open=[7,11,14,28,32]", "objective=vmin", "load=residential")[1]
+    assert "largest voltage drop 0.053156 p.u." in out and "Import" in out
+    keys = "objective=loss,weighted", "objective.weights={loss:1,vsi:0.35}", "out=out"
+    assert cli("run", "-m", "method=branch_exchange", "method.effort=0", *keys)[0] == 0
+    before = {row["objective"]: float(row["initial_objective_value"]) for row in table("out")}
+    assert before == pytest.approx({"loss": 202.677, "weighted": 1.35}, abs=1e-3)
+    assert "needs objective=weighted" in cli("run", "objective.weights={loss:1}")[2]

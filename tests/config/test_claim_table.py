@@ -11,6 +11,7 @@ FORMS = {
     "ours": "label,sites,claimed_loss_kw\nGA,13:801.7 30:1053.6,72.79",
     "a title and a note": "Table 3\n\nMethod,DG,Ploss (kW)\nGA,13:801.7; 30:1053.6,72.79*\nNote",
     "decimal commas": "label;sites;Power loss (kW)\nGA;13:801,7 30:1053,6;72,79",
+    "the same in quotes": 'label,sites,loss\nGA,"13:801,7 30:1053,6","72,79"',
     "commas between": 'label,sites,loss\nGA,"13:801.7,30:1053.6",72.79',
     "thousands": 'label,sites,loss\nGA,"13:801.7, 30:1,053.6",72.79',
     "runs.csv": "method,sites,loss_kw\nGA,13=801.7kW 30=1053.6kW,72.79",
