@@ -12,17 +12,17 @@ from feederbench.problem.generators import NewUnits
 from feederbench.record import Record
 from feederbench.runner.plan import Instances
 from feederbench.runner.run import Instance
-from feederbench.suite import references
+from feederbench.suite import VERSIONS, references
 
 
 def known_bound(instance: Instance, records: Sequence[Record]) -> float | None:
     """A bound on a problem that allows all that this one does holds for this one too."""
     problem = instance.problem
     bounds = [r.true_bound for r in records if r.full_problem_id == instance.problem_id(None)]
-    for case, known in references().items():
+    for case, known in (item for suite in VERSIONS for item in references(suite).items()):
         network = case_keys(case).get("network", RunConfig.network)
         if network == problem.network.name and _is_within(problem, _problem_of(case)):
-            bounds.append(known.bound_kw)
+            bounds.append(known.bound)
     return max((bound for bound in bounds if bound is not None), default=None)
 
 

@@ -52,7 +52,7 @@ def _contradiction(record: Record, best: Plan | None) -> str:
         return ""
     plans = [best] if best else []
     if known := reference(record):
-        plans.append((known.loss_kw, "the best known plan"))
+        plans.append((known.value, "the best known plan"))
     if plans and lies_below(min(plans)[0], bound):
         value, whose = min(plans)
         claim = "proof that no plan exists" if bound == math.inf else f"bound of {bound:.6g}"
