@@ -10,7 +10,7 @@ from feederbench.config.overrides import key_of
 from feederbench.errors import InputError
 from feederbench.notices import log_once
 from feederbench.readers import write_tables
-from feederbench.readers.switching import apply_switchable
+from feederbench.readers.switching import apply_switching
 from feederbench.readers.text import legible
 
 
@@ -30,7 +30,8 @@ def main(arguments: list[str]) -> int:
         if key.partition(".")[0] not in ("read", "switchable"):
             raise InputError(f"{key} is no part of a template; only read.* and switchable are")
     config = Composer().resolve(args.keys)
-    network = apply_switchable(network_from(args.network, config["read"]), config["switchable"])
+    network = network_from(args.network, config["read"])
+    network = apply_switching(network, switchable=config["switchable"])
     write_tables(network, args.path)
     if network.reading:
         print(legible(f"Read {args.network}: {network.reading}"))

@@ -7,7 +7,7 @@ beside them serve all formats. May import `problem`, and no power flow, config o
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from difflib import get_close_matches
 from pathlib import Path
@@ -39,6 +39,7 @@ def read_network(
     `read` holds the `read.*` keys, such as `{"base_kv": 12.66}`.
     """
     from feederbench.problem import Network
+    from feederbench.readers.pandapower import simbench
     from feederbench.readers.reading import Reading
     from feederbench.readers.summary import summary
     from feederbench.readers.validation import light_load_notice
@@ -48,7 +49,9 @@ def read_network(
         return _with_notices(source, reading, source.name)
     if isinstance(source, str) and source in catalogue.network_names():
         return _with_notices(catalogue.catalogue_network(source), reading, source)
-    if isinstance(source, str | os.PathLike):
+    if simbench.is_code(source):
+        network = _from_net(simbench.load_net(str(source)), reading)
+    elif isinstance(source, str | os.PathLike):
         network = _read_network_file(_network_path(source), reading)
     else:
         network = _from_net(source, reading)
@@ -58,8 +61,15 @@ def read_network(
     return _with_notices(network, reading, network.name)
 
 
-def read_profile(source: str | Path | Profile, read: Mapping[str, Any] | None = None) -> Profile:
-    """A built-in profile by name, or a table by path. `read` holds the `read.*` keys."""
+def read_profile(
+    source: str | Path | Profile,
+    read: Mapping[str, Any] | None = None,
+    used: Collection[str] | None = None,
+) -> Profile:
+    """A built-in profile by name, or a table by path. `read` holds the `read.*` keys.
+
+    `used` are the curves that the problem names: a fault in any other is no reason to refuse.
+    """
     from feederbench.problem import Profile
     from feederbench.readers.profiles.multipliers import read_profile_table
     from feederbench.readers.reading import Reading
@@ -71,7 +81,7 @@ def read_profile(source: str | Path | Profile, read: Mapping[str, Any] | None = 
         profile = catalogue.catalogue_profile(source)
     else:
         path = _existing("profile", source, catalogue.profile_names())
-        profile = read_profile_table(path, reading)
+        profile = read_profile_table(path, reading, used)
     return _with_notices(profile, reading, profile.name or "a run without a profile's file")
 
 
@@ -80,9 +90,11 @@ def input_files(source: str | Path) -> list[Path]:
 
     None for a built-in one, or for a folder of other tables, in which other files may come and go.
     """
+    from feederbench.readers.pandapower import simbench
     from feederbench.readers.tables.finding import own_files
 
-    if source in catalogue.network_names() or source in catalogue.profile_names():
+    built_in = (*catalogue.network_names(), *catalogue.profile_names(), "own")
+    if source in built_in or simbench.is_code(source):
         return []
     path = _network_path(source)
     return own_files(path) if path.is_dir() else [path]
