@@ -19,14 +19,15 @@ from feederbench.errors import InputError
 from feederbench.record import Record
 from feederbench.report.figures import accuracy as _accuracy
 from feederbench.report.figures import answer, distributions, fronts, performance, style, tradeoffs
+from feederbench.report.figures.overview import overview
 from feederbench.report.figures.problem import problem_plot
 from feederbench.report.figures.ranks import critical_difference
+from feederbench.report.figures.scaling import scaling as _scaling
 from feederbench.report.figures.style import Plot, Sheet
 from feederbench.report.options import read_options
 from feederbench.report.statistics.accuracy import samples
 from feederbench.report.statistics.comparison import Comparison
 from feederbench.report.statistics.contest import Contest
-from feederbench.report.statistics.families import KEYS
 from feederbench.report.text import listed
 from feederbench.store import read_records
 
@@ -59,8 +60,8 @@ _DIFFERING = "runs that differ in loss; where all agree there is nothing to draw
 
 
 def comparison(runs: Runs, **options: Any) -> Figure:
-    """Loss, success and time of each method, side by side."""
-    return _draw(runs, options, distributions.overview, f"two methods on a problem, {_DIFFERING}")
+    """Loss, lowest voltage, runtime and variability of each method, side by side."""
+    return _draw(runs, options, overview, "two methods on a problem, and a valid answer")
 
 
 def losses(runs: Runs, **options: Any) -> Figure:
@@ -97,12 +98,13 @@ def performance_profile(runs: Runs, **options: Any) -> Figure:
 
 def scaling(runs: Runs, **options: Any) -> Figure:
     """Runtime and loss against the number of buses."""
-    return _draw(runs, options, performance.scaling, "feeders of three sizes")
+    return _draw(
+        runs, options, _scaling, "problems that differ in their feeder alone, of three sizes"
+    )
 
 
 def tradeoff(runs: Runs, key: str = "max_changes", **options: Any) -> Figure:
-    """Loss against `max_changes` or `limits.vmin`."""
-    _choose("key", key, KEYS)
+    """The result against a number that a sweep varies, such as "load_scale"."""
     return _draw(runs, options, tradeoffs.tradeoff, f"a sweep over {key}", key)
 
 

@@ -7,6 +7,7 @@ Options are given here, or kept in DIR/report.yaml:
   draw=bus118,bus136          the problems that get figures of their own
   columns=1                   every figure one column wide, or 2
   column_in=3.5 page_in=7.16  those widths, in inches
+  out=FOLDER                  where the report goes, if not into DIR; not for report.yaml
 """
 
 import os
@@ -17,34 +18,39 @@ from typing import Any
 from feederbench.cli.arguments import Parser
 from feederbench.cli.console import show_summary, status, warn
 from feederbench.errors import InputError
+from feederbench.files import writing_to
 from feederbench.record import Record
 from feederbench.report.options import parse_options, read_options
-from feederbench.store import refresh_table
+from feederbench.store import read_records, refresh_table
 from feederbench.suite import with_shipped
 
 
 def main(arguments: list[str]) -> int:
     parser = Parser("report", __doc__)
-    parser.add_argument("folder", metavar="DIR", type=Path, help="the `out` of a run or study")
+    where = "the `out` of a run or study, or a runs.jsonl.gz"
+    parser.add_argument("folder", metavar="DIR", type=Path, help=where)
     parser.add_argument("options", nargs="*", default=[], metavar="KEY=VALUE", help="see above")
     args = parser.parse_args(arguments)
-    folder, given = args.folder, parse_options(args.options)
-    read_options(folder, given)  # a slip is refused before any work
-    if not any(folder.glob("runs/*.json")):
-        raise InputError(f"{folder}: no runs/*.json here; give the `out` folder of a run or study")
-    records, left_out = refresh_table(folder)
-    if not records:
+    source, given = args.folder, parse_options(args.options)
+    home = source.parent if source.is_file() else source
+    folder = Path(given.pop("out", None) or home)
+    options = read_options(home, given).model_dump()  # a slip is refused before any work
+    has_runs = any(source.glob("runs/*.json"))
+    records, left_out = refresh_table(source) if has_runs else read_records(source)
+    if not records and left_out:
         raise InputError(f"no record can be read: {left_out[0]}")
+    if not records:
+        raise InputError(f"{source}: no runs/*.json here; give the `out` folder of a run or study")
     warn(*left_out)
     show_summary(with_shipped(records))
-    publish(records, folder, left_out, **given)
+    publish(records, folder, left_out, **options)
     return 0
 
 
 def publish(
     records: Sequence[Record], folder: Path, left_out: Sequence[str], **options: Any
 ) -> None:
-    with status("Writing the report"):
+    with status("Writing the report"), writing_to(folder):
         from feederbench.report.page.render import write
 
         # The page may be published, so it names files without this machine's folders.

@@ -7,16 +7,18 @@ from dataclasses import asdict
 from typing import Any
 
 from feederbench import suite
-from feederbench.config.schema import METHOD_KEYS, GeneratorConfig, RunConfig, flatten, problem_keys
+from feederbench.config.schema import SWEEP_KEYS, GeneratorConfig, RunConfig, flatten
 from feederbench.problem.objective import MEASURES
 from feederbench.record import Record
+from feederbench.report.keys import in_words
 from feederbench.report.text import counted, joined, plain, public, shorten
 
 Settings = dict[str, Any]
 
 BUDGET_KEYS = ("evaluations", "time_limit")
+_OF_THE_METHOD = ("method", "time_limit")
 _PATH_KEYS = ("network", "profile")
-_CATALOGUE_AUTHORS = ("civanlar", "baranwu", "das", "zhang", "mantovani", "malmer")
+_CATALOGUE_AUTHORS = ("civanlar", "baranwu", "das", "zhang", "mantovani", "malmer", "khodr")
 DEFAULTS = flatten(asdict(RunConfig(load={}, objective={}, method={})))
 
 # What sets a problem apart at a glance. A label has these even if all its neighbours do.
@@ -40,6 +42,7 @@ _WORDS: dict[str, Callable[[Any], str]] = {
     "substation_voltage": lambda pu: f"source {show(pu)} p.u.",
     "switchable": lambda lines: "all switchable" if lines == "all" else f"{len(lines)} switchable",
     "normally_open": lambda lines: f"{shorten(joined(lines), 24)} open today",
+    "representative_periods": lambda count: counted(count, "period"),
     "objective.name": lambda name: _aim(name),
 }
 
@@ -54,9 +57,15 @@ def problem_settings(record: Record, without: Sequence[str] = ()) -> Settings:
     """Without the names of the case and the load, which every label carries, or the keys and
     groups `without`. A key that an older record lacks is at its default.
     """
-    settings = given(problem_keys(DEFAULTS | flatten(record.config)))
-    left_out = {"case", "load.name", "method", *without}
-    left_out |= {kind for kind in ("siting", "capacitors") if not settings.get(f"{kind}.units")}
+    settings = given(DEFAULTS | flatten(record.config))
+    left_out = {"case", "load.name", *_OF_THE_METHOD, "seed", *SWEEP_KEYS, *without}
+    for kind in ("siting", "capacitors"):
+        left_out |= set() if settings.get(key := f"{kind}.units") or key in without else {kind}
+    if "dg" in settings:
+        settings["dg"] = [
+            {k: v for k, v in unit.items() if f"dg.{n}.{k}" not in without}
+            for n, unit in enumerate(settings["dg"])
+        ]
     left_out |= {"objective"} if record.objective == "loss" else set()
     left_out |= {"normally_open"} if record.source_id else set()  # its block's name says it
     return {
@@ -67,10 +76,22 @@ def problem_settings(record: Record, without: Sequence[str] = ()) -> Settings:
 
 
 def method_settings(record: Record) -> Settings:
-    own = {key: record.config.get(key) for key in METHOD_KEYS if key != "seed"}
+    own = {key: record.config.get(key) for key in _OF_THE_METHOD}
     settings = given(own.pop("method") or {}) | given(own)
     settings.pop("name", None)
     return settings | {"version": record.method_version}
+
+
+def numbers(record: Record) -> dict[str, float]:
+    """The keys of the problem that hold a number, as they are typed."""
+    units = {str(n): unit for n, unit in enumerate(record.config.get("dg") or ())}
+    flat = flatten(record.config | {"dg": units}).items()
+    return {
+        key: value
+        for key, value in flat
+        if type(value) in (int, float) and not key.endswith(".bus")
+        if key.split(".")[0] not in (*_OF_THE_METHOD, "seed", *SWEEP_KEYS)
+    }
 
 
 def last_part(path: object) -> str:
@@ -113,8 +134,8 @@ def problem_labels(examples: Mapping[str, Record], without: Sequence[str] = ()) 
         own = {k: v for k, v in settings[key].items() if k in _TELLING and not record.case}
         own |= {k: v for k, v in by_name[key].items() if not k.startswith(("load.", "network"))}
         usual = loads[key] in ("constant_power", "own") and variety[names[key]] == 1
-        load = [] if usual or not loads[key] else [load_name(record)]
-        if record.load != "exponential":
+        load = [] if usual or not loads[key] else [load_name(record, without)]
+        if record.load != "exponential" or any(key.startswith("load.") for key in without):
             load += _words({k: v for k, v in by_load[key].items() if k.startswith("load.")})
         labels[key] = ", ".join([names[key], *load, *_words(own)])
         if (reference := suite.reference(record)) and record.case == reference.case:
@@ -130,11 +151,15 @@ def problem_labels(examples: Mapping[str, Record], without: Sequence[str] = ()) 
     return _distinct(labels)
 
 
-def with_names(examples: Mapping[str, Record], names: Mapping[str, str | None]) -> dict[str, str]:
+def with_names(
+    examples: Mapping[str, Record], names: Mapping[str, str | None], without: Sequence[str] = ()
+) -> dict[str, str]:
     """A block's name is the label. Where it has several problems, what tells them apart follows."""
-    labels = problem_labels(examples)
+    labels = problem_labels(examples, without)
     for name in filter(None, dict.fromkeys(names.values())):
-        own = problem_labels({key: examples[key] for key in examples if names[key] == name})
+        own = problem_labels(
+            {key: examples[key] for key in examples if names[key] == name}, without
+        )
         shared = set.intersection(*(set(label.split(", ")) for label in own.values()))
         for key, label in own.items():
             labels[key] = ", ".join(
@@ -159,9 +184,11 @@ def _aim(objective: str) -> str:
     return best.get(objective, f"least {MEASURES[objective].words}")
 
 
-def load_name(record: Record) -> str:
+def load_name(record: Record, without: Sequence[str] = ()) -> str:
     law = record.config.get("load") or {}
-    if record.load == "exponential" and {"alpha", "beta"} <= law.keys():
+    if record.load == "exponential" and {"alpha", "beta"} <= {
+        k for k in law if f"load.{k}" not in without
+    }:
         return f"exponents {show(law['alpha'])} and {show(law['beta'])}"
     words = {"own": "own loads", "zip": "ZIP"}
     return words.get(record.load, plain(record.load).replace("_", " "))
@@ -204,8 +231,12 @@ def _words(settings: Settings) -> list[str]:
         if key.startswith("objective.weights.")
     ]
     words += [" + ".join(weights)] * bool(weights)
-    others = {key.removeprefix("load."): v for key, v in spoken.items() if key not in _WORDS}
-    return words + [shorten(text, 32) for text in assignments(others)]
+    for key, value in spoken.items():
+        if key not in _WORDS:
+            name, unit = in_words(key)
+            text = show(value).replace("_", " ") if isinstance(value, str) else show(value)
+            words.append(f"{name} {shorten(text, 20)} {unit}".strip())
+    return words
 
 
 def _dg_kinds(settings: Settings) -> str:

@@ -162,6 +162,7 @@ def suite_runs(cases, seeds=range(10), budget=None, above=0.0, **fields):
         own = {"problem_id": like.problem_id, "study": "suite", "problem": problem} | fields
         own["settings"] = {"evaluations": budget or like.config["method"]["evaluations"]}
         loss_kw = suite.reference(like).loss_kw * (1 + above)
+        own["initial"] = make_verdict(3 * loss_kw)
         records += [make_record("mine", loss_kw, seed=seed, **own) for seed in seeds]
     return records
 

@@ -6,16 +6,19 @@ from typing import Any
 
 import numpy as np
 import seaborn as sns
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
 from feederbench.problem.loads import LOAD_CLASSES, zip_coefficients
 from feederbench.report.figures import style
 from feederbench.report.figures.style import Plot, Sheet
-from feederbench.report.labels import method_settings
+from feederbench.report.labels import load_name, method_settings
 from feederbench.report.statistics.accuracy import Sample, by_variant
 from feederbench.report.statistics.families import families
 from feederbench.report.statistics.grid import DRAW_PERCENT
+from feederbench.report.text import natural_order
 
 MOST_PANELS = 12
 _STEPS = ("Exponential to quadratic, (10)-(11)", "Quadratic to linear, (55)")
@@ -128,31 +131,65 @@ def _exponents(sample: Sample) -> tuple[float, float] | None:
 
 
 def error_sources(sheet: Sheet, found: Sequence[Sample]) -> Plot | None:
+    """A point's colour is its loads, and its marker the method."""
     looks = {v: sheet.looks[v] for v in by_variant(found) if v in sheet.looks}
     drawn = [sample for sample in found if sample.cell.variant in looks]
     if not any(sample.parts_percent[2] is not None for sample in drawn):
         return None
+    laws = sorted(dict.fromkeys(map(_law, drawn)), key=natural_order)
+    many = len(laws) > len(style.distinct_looks())
+    # Too many laws for a colour each: the colour is then that of α, and the size grows with β.
+    name_of = _alpha if many else _law
+    names = sorted(dict.fromkeys(map(name_of, drawn)), key=natural_order)
+    shades = [look["color"] for look in _graded(len(names))]
+    colours = dict(
+        zip(names, shades if many else (k.color for k in style.distinct_looks()), strict=False)
+    )
     axes = sheet.panels(4, 2, 1.9, sharex=True)
     titles = (*_STEPS, "Error of the flow equations", "End to end")
     for part, (ax, title) in enumerate(zip(axes, titles, strict=True)):
         errors = [(s, (*s.parts_percent, s.error_percent)[part]) for s in drawn]
         known = [(s, error) for s, error in errors if error is not None]
-        data = {
-            "x": [s.deviation_pu for s, _ in known],
-            "y": [error for _, error in known],
-            "method": [s.cell.variant.label for s, _ in known],
-        }
-        if known:
-            sns.scatterplot(data, x="x", y="y", ax=ax, s=18, lw=0, **style.semantics(looks))
+        groups = defaultdict(list)
+        for sample, error in known:
+            size = _size((_exponents(sample) or (0, 0))[1]) if many else 4.5
+            groups[sample.cell.variant, name_of(sample), size].append((sample.deviation_pu, error))
+        for (variant, name, size), points in groups.items():
+            look = looks[variant].line(linestyle="", color=colours[name], markersize=size)
+            ax.plot(*zip(*points, strict=True), **look)
         style.percent_scale(ax, "y", [error for _, error in known], sparse=True)
         ax.set(title=title, xlabel="", ylabel="Error in loss (%)")
         ax.locator_params("x", nbins=5)
     figure = style.figure_of(axes[0])
     for ax in axes[3 if sheet.narrow else 2 :]:
         ax.set_xlabel("Largest voltage deviation (p.u.)", visible=True)
-    style.method_legend(figure, looks, linestyle="", markersize=4.5)
-    caption = "The parts of the error in the claimed loss, and their sum. A point is a problem."
+    marks = [(v.label, look, 4.5) for v, look in looks.items()]
+    marks += [(f"β = {beta}", looks[drawn[0].cell.variant], _size(beta)) for beta in (0, 6) if many]
+    entries: list[tuple[str, Artist]] = [(name, Patch(color=c)) for name, c in colours.items()]
+    entries += [
+        (label, Line2D([], [], **look.line(linestyle="", color=style.INK, markersize=size)))
+        for label, look, size in marks
+    ]
+    style.legend(figure, entries)
+    caption = (
+        "The parts of the error in the claimed loss, and their sum. A point is a model's answer to "
+        "a problem; α and β are the exponents of its loads' P and Q."
+    )
     return Plot("error-sources", caption, figure)
+
+
+def _law(sample: Sample) -> str:
+    law, name = _exponents(sample), load_name(sample.run)
+    named = f" ({name})" * (sample.run.load != "exponential")
+    return f"α = {law[0]:g}, β = {law[1]:g}{named}" if law else name
+
+
+def _alpha(sample: Sample) -> str:
+    return f"α = {law[0]:g}" if (law := _exponents(sample)) else load_name(sample.run)
+
+
+def _size(beta: float) -> float:
+    return 2.5 + 0.8 * min(abs(beta), 8)
 
 
 Measure = Callable[[Sample], float | None]

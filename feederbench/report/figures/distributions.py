@@ -14,15 +14,14 @@ from matplotlib.ticker import MaxNLocator
 
 from feederbench.report.figures import style
 from feederbench.report.figures.style import Looks, Plot, Sheet
-from feederbench.report.statistics.across_problems import success_percent
-from feederbench.report.statistics.grid import SUCCESS_PERCENT, Cell, Instance, Variant
-from feederbench.report.text import capital, counted, share, shorten, titled
+from feederbench.report.statistics.grid import Cell, Instance, Variant
+from feederbench.report.text import capital, counted, shorten, titled
 
 MOST_PANELS = 6  # problems that get a panel each
 MOST_ROWS, MOST_IN_A_ROW = 21, 5  # problems that get a row each, and the methods in that row
 MOST_MAP_ROWS = 30
 MOST_POINTS = 60  # of one method; more are a box alone
-_BOXES = "A box spans the quartiles and its whiskers the range; any points are runs"
+BOXES = "A box spans the quartiles and its whiskers the range; any points are runs"
 
 
 @dataclass(frozen=True)
@@ -35,7 +34,7 @@ class Measure:
     def said(self, text: str, instances: Sequence[Instance]) -> str:
         """The subject or the axis, in the words of these problems' objective."""
         first = instances[0]
-        words = first.words if len({i.words for i in instances}) == 1 else "objective"
+        words = first.words if len({i.words for i in instances}) == 1 else "objective value"
         return text.format(Words=capital(words), Value=titled(first.checked, first.unit))
 
 
@@ -59,8 +58,8 @@ TIME = Measure(
 )
 VMIN = Measure(
     "minimum-voltage",
-    "Minimum voltage of the valid answers",
-    "Minimum voltage (p.u.)",
+    "Lowest voltage of the valid answers",
+    "Lowest voltage (p.u.)",
     lambda cell: [run.ac.vmin_pu for run in cell.valid if run.ac and run.ac.vmin_pu],
 )
 
@@ -81,9 +80,9 @@ def distribution(sheet: Sheet, measure: Measure) -> Plot | None:
     values = sum(len(measure.values(cell)) for cell in cells)
     if values == len(instances):  # one point a problem compares nothing
         return None
-    points = _BOXES
+    points = BOXES
     rows = len(instances) if sheet.narrow else -(-len(instances) // 3)
-    if len(instances) <= MOST_PANELS and rows * _height_in(looks) < style.TALLEST_IN - 1:
+    if len(instances) <= MOST_PANELS and rows * height_in(looks) < style.TALLEST_IN - 1:
         figure = _panel_per_problem(sheet, instances, looks, measure)
     elif len(instances) <= MOST_ROWS and len(looks) <= MOST_IN_A_ROW:
         figure = _row_per_problem(sheet, instances, looks, measure)
@@ -98,10 +97,10 @@ def distribution(sheet: Sheet, measure: Measure) -> Plot | None:
     elif measure is VMIN:
         return None  # pooled over many feeders, it would say nothing of the methods
     else:
-        figure = sheet.figure(False, _height_in(looks))
+        figure = sheet.figure(False, height_in(looks))
         groups = {v: [x for c in cells if c.variant is v for x in measure.values(c)] for v in looks}
-        _boxes(figure.subplots(), groups, looks, measure, instances)
-        points = f"Runs on {len(instances)} problems are pooled. {_BOXES}"
+        boxes(figure.subplots(), groups, looks, measure, instances)
+        points = f"Runs on {len(instances)} problems are pooled. {BOXES}"
     agreed = "" if measure is TIME else _agreed(sheet)
     return Plot(
         measure.name, f"{measure.said(measure.subject, instances)}. {points}.{agreed}", figure
@@ -113,59 +112,12 @@ def _agreed(sheet: Sheet) -> str:
     return f" Not drawn: {counted(count, 'problem')} on which all runs agree." * bool(count)
 
 
-def overview(sheet: Sheet) -> Plot | None:
-    """Loss, success and time side by side, on the problems that all the methods ran."""
-    block = sheet.contest.block
-    instances = [i for i in block.instances if not i.agreed] if block else []
-    if not (block and any(instance.best_cell for instance in instances)):
-        return None
-    looks = {v: sheet.looks[v] for v in sheet.looks if v in block.variants}
-    cells = {v: [cell for cell in block.cells(v) if cell.instance in instances] for v in looks}
-    rates = {variant: success_percent(own)[0] or 0.0 for variant, own in cells.items()}
-    timed = all(any(cell.times_s for cell in own) for own in cells.values())
-    loss = VALUE if len(instances) == 1 else GAP
-    shown = [loss, *[None] * (len(set(rates.values())) > 1), *[TIME] * timed]
-    if sheet.narrow:
-        shown = shown if len(looks) <= 8 else shown[:2]
-        axes = sheet.panels(len(shown), 1, _height_in(looks), sharey=True)
-    else:
-        figure = sheet.figure(len(shown) > 1, _height_in(looks) + 0.3)
-        widths = [3 if measure is None else 4 if measure is TIME else 5 for measure in shown]
-        grid = figure.subplots(1, len(shown), sharey=True, width_ratios=widths, squeeze=False)
-        figure.set_layout_engine("constrained", wspace=0.06)
-        axes = list(grid.flat)
-    for ax, measure in zip(axes, shown, strict=True):
-        if measure is None:
-            _success_bars(ax, rates, looks)
-            continue
-        groups = {v: [x for cell in own for x in measure.values(cell)] for v, own in cells.items()}
-        _boxes(ax, groups, looks, measure, instances, narrow=len(shown) > 2)
-    figure = style.figure_of(axes[0])
-    subject = sheet.comparison.scope(instances)
-    if 1 < len(instances) < len(block.instances):
-        subject = (
-            f"{sheet.comparison.scope(block.instances)}: the {len(instances)} where runs differ"
-        )
-    style.title(figure, subject[:1].upper() + subject[1:] if len(instances) > 1 else subject)
-    caption = (
-        f"The methods side by side on {subject}. {_BOXES}. "
-        "Loss is that of the answers that passed the AC check. Success is to pass it within "
-        f"{SUCCESS_PERCENT}% of the best known loss."
-    )
-    if None not in shown and len(set(rates.values())) == 1:
-        rate = next(iter(rates.values()))
-        caption += (
-            f" Each method is within {SUCCESS_PERCENT}% of the best in {share(rate)}% of runs."
-        )
-    return Plot("comparison", caption + _agreed(sheet), figure)
-
-
-def _height_in(looks: Looks) -> float:
+def height_in(looks: Looks) -> float:
     two_lines = any(len(variant.label) > 20 for variant in looks)
     return 0.7 + len(looks) * (0.29 if two_lines or len(looks) < 7 else 0.2)
 
 
-def _boxes(
+def boxes(
     ax: Axes,
     groups: dict[Variant, list[float]],
     looks: Looks,
@@ -197,12 +149,12 @@ def _boxes(
         size = 22 if len(points["x"]) <= 10 * len(looks) else 10
         dots = style.semantics(looks) | {"s": size, "linewidth": 0, "alpha": 0.85, "zorder": 3}
         sns.scatterplot(points, x="x", y="y", ax=ax, **dots)
-    _rows(ax, [style.wrapped(label, 20) for label in order])
+    label_rows(ax, [style.wrapped(label, 20) for label in order])
     _scale(ax, measure, [value for values in groups.values() for value in values], narrow)
     ax.set_xlabel(measure.said(measure.axis, instances), visible=True)
 
 
-def _rows(ax: Axes, labels: Sequence[str]) -> None:
+def label_rows(ax: Axes, labels: Sequence[str]) -> None:
     ax.set_yticks(range(len(labels)), labels)
     ax.set(ylim=(len(labels) - 0.5, -0.5), ylabel="")
     ax.grid(False, axis="y")
@@ -213,36 +165,34 @@ def _scale(ax: Axes, measure: Measure, values: Sequence[float], narrow: bool = F
     if measure is GAP:
         style.percent_scale(ax, "x", values, sparse=narrow)
     elif measure is TIME:
-        style.log_scale(ax, "x", values, 4 if narrow else 5)
+        style.log_scale(ax, "x", values, 3 if narrow else 5)
     elif values:
         # A least width, or differences in the solvers' last digits would fill the axis.
         margin = max(0.08 * (max(values) - min(values)), 0.001 * max(map(abs, values)), 1e-12)
         ax.set_xlim(min(values) - margin, max(values) + margin)
         ax.xaxis.set_major_locator(MaxNLocator(3 if narrow else 4, steps=[1, 2, 5, 10]))
+        if not 1e-4 < max(map(abs, values)) < 1e6:  # a common factor would run into the label
+            ax.xaxis.set_major_formatter("{x:.4g}")
+        while narrow and len(ticks := _inside(ax)) * max(len(f"{t:g}") for t in ticks) > 15:
+            ax.set_xticks(ticks[::2] if len(ticks) > 2 else ticks[:1])
 
 
-def _success_bars(ax: Axes, rates: dict[Variant, float], looks: Looks) -> None:
-    names = [variant.label for variant in rates]
-    palette = {variant.label: look.color for variant, look in looks.items()}
-    bars = {"palette": palette, "legend": False, "width": 0.65, "linewidth": 0, "saturation": 1}
-    sns.barplot(x=list(rates.values()), y=names, hue=names, errorbar=None, ax=ax, **bars)
-    for row, rate in enumerate(rates.values()):
-        ax.text(rate + 4, row, share(rate), va="center")
-    _rows(ax, [style.wrapped(name, 20) for name in names])
-    ax.set(xlim=(0, 135), xticks=[0, 50, 100], xlabel="Success (%)")
+def _inside(ax: Axes) -> list[float]:
+    low, high = ax.get_xlim()
+    return [tick for tick in ax.get_xticks() if low <= tick <= high] or [(low + high) / 2]
 
 
 def _panel_per_problem(
     sheet: Sheet, instances: Sequence[Instance], looks: Looks, measure: Measure
 ) -> Figure:
     columns = 2 if len(instances) in (2, 4) else 3
-    axes = sheet.panels(len(instances), columns, _height_in(looks) + 0.15, sharey=True)
+    axes = sheet.panels(len(instances), columns, height_in(looks) + 0.15, sharey=True)
     narrow = sheet.narrow or len(axes) == 1 or columns == 3
     cells = [cell for i in instances for cell in i.cells if cell.variant in looks]
     everything = [value for cell in cells for value in measure.values(cell)]
     for ax, instance in zip(axes, instances, strict=True):
         groups = {c.variant: list(measure.values(c)) for c in cells if c.instance is instance}
-        _boxes(ax, groups, looks, measure, [instance], narrow)
+        boxes(ax, groups, looks, measure, [instance], narrow)
         if measure in (GAP, TIME):
             _scale(ax, measure, everything, narrow)
         if len(axes) > 1:
@@ -281,7 +231,7 @@ def _row_per_problem(
     )  # fmt: skip
     for row in range(0, len(labels), 2):
         ax.axhspan(row - 0.5, row + 0.5, color="#f2f2f2", linewidth=0, zorder=0)
-    _rows(ax, labels)
+    label_rows(ax, labels)
     _scale(ax, measure, data["x"], narrow=not wide)
     axis = measure.axis if wide else measure.axis.replace("{Words} above the", "Above")
     ax.set_xlabel(measure.said(axis, instances))
@@ -299,8 +249,8 @@ def _map(sheet: Sheet, looks: Looks) -> Figure:
     width = 14 if sheet.narrow else 36 if len(looks) < 13 else 24
     labels = [style.wrapped(instance.label, width) for instance in instances]
     row_in = style.LINE_IN * max(label.count("\n") + 1 for label in labels) + 0.07
-    height_in = 0.5 + style.CHARACTER_IN * max(map(len, names)) + row_in * len(labels)
-    figure = sheet.figure(True, min(height_in, style.TALLEST_IN))
+    tall_in = 0.5 + style.CHARACTER_IN * max(map(len, names)) + row_in * len(labels)
+    figure = sheet.figure(True, min(tall_in, style.TALLEST_IN))
     ax = figure.subplots()
     texts = [[f"{g:.{2 if g < 0.995 else 1 if g < 9.95 else 0}f}" for g in row] for row in gaps]
     shades = sns.blend_palette(["#f7fbff", "#c6dbef", "#6baed6", "#08519c"], as_cmap=True)

@@ -1,7 +1,6 @@
-"""How methods get on with their budget: targets, profiles, convergence, and growth with size."""
+"""How methods get on with their budget: targets, profiles and convergence."""
 
 import statistics
-from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -9,7 +8,6 @@ import numpy as np
 
 from feederbench.report.figures import style
 from feederbench.report.figures.style import Plot, Sheet
-from feederbench.report.statistics.families import families
 from feederbench.report.statistics.grid import (
     DRAW_PERCENT,
     SUCCESS_PERCENT,
@@ -23,16 +21,15 @@ from feederbench.report.statistics.targets import (
     history,
     reached,
 )
-from feederbench.report.text import capital, counted, listed, titled
+from feederbench.report.text import capital, listed, titled
 
 Curve = tuple[np.ndarray, np.ndarray]
 
-FEWEST_SIZES = 3  # of feeder, for a figure against the number of buses
 MOST_BANDS = 4  # with more methods, their quartiles would hide each other
 _AXES = {"evaluations": "Evaluations", "time_s": "Time (s)"}
 
 
-def _gap_axis(words: str) -> str:
+def gap_axis(words: str) -> str:
     return (
         f"{capital(words)} above the best known (%)"
         if len(words) < 10
@@ -116,7 +113,7 @@ def performance_profile(sheet: Sheet) -> Plot | None:
         }
         style.steps(ax, curves, sheet.looks)
         label = (
-            "Time (× the fastest successful method)" if start else _gap_axis(sheet.comparison.words)
+            "Time (× the fastest successful method)" if start else gap_axis(sheet.comparison.words)
         )
         ax.set(xlabel=label, ylabel="Runs (%)", ylim=(-3, 103))
     figure = style.figure_of(axes[0])
@@ -191,7 +188,7 @@ def convergence(sheet: Sheet, instance: Instance, in_kw: bool) -> Plot | None:
     else:
         gaps = np.concatenate(medians).tolist()
         (style.log_scale if min(gaps) > 0.1 else style.percent_scale)(axes[0], "y", gaps)
-        axes[0].set_ylabel(_gap_axis(instance.words))
+        axes[0].set_ylabel(gap_axis(instance.words))
     figure = style.figure_of(axes[0])
     drawn = {v: look for v, look in sheet.looks.items() if any(v in c for c in panels.values())}
     style.method_legend(figure, drawn)
@@ -199,53 +196,3 @@ def convergence(sheet: Sheet, instance: Instance, in_kw: bool) -> Plot | None:
     caption += ", and the quartiles." if bands else "."
     caption += " The dotted line is the best known value." * in_kw
     return Plot("convergence-kw" if in_kw else "convergence", caption, figure)
-
-
-def _sizes(instances: Sequence[Instance]) -> dict[Instance, int]:
-    """The buses of the most problems that differ in their feeder alone."""
-    sizes = (
-        {i: len(i.example.feeder.buses) for i in family if i.example.feeder}
-        for family in families(instances, "network").values()
-    )
-    return max(sizes, key=lambda buses: len(set(buses.values())), default={})
-
-
-def scaling(sheet: Sheet) -> Plot | None:
-    buses = _sizes(sheet.comparison.instances)
-    if len(set(buses.values())) < FEWEST_SIZES:
-        return None
-    gap = _gap_axis(sheet.comparison.words)
-    measures: dict[str, Callable[[Cell], float | None]] = {
-        "Runtime (s)": lambda cell: cell.time_s or None,
-        gap: lambda cell: cell.median_gap_percent if cell.measurable else None,
-    }
-    panels = {}
-    for label, measure in measures.items():
-        by_size = defaultdict(list)
-        for cell in sheet.comparison.cells:
-            value = measure(cell) if cell.variant in sheet.looks else None
-            if cell.instance in buses and value is not None:
-                by_size[cell.variant.label, buses[cell.instance]].append(value)
-        keys = sorted(by_size)
-        medians = [statistics.median(by_size[key]) for key in keys]
-        if medians and (label != gap or max(medians) > DRAW_PERCENT):
-            methods, sizes = zip(*keys, strict=True)
-            panels[label] = {"method": methods, "x": sizes, "y": medians}
-    if not panels:
-        return None
-    axes = sheet.panels(len(panels), 2, 2.4)
-    for ax, (label, data) in zip(axes, panels.items(), strict=True):
-        style.lines(ax, data, sheet.looks)
-        ax.set(xlabel="Buses", ylabel=label)
-        (style.percent_scale if label == gap else style.log_scale)(ax, "y", data["y"])
-        style.log_scale(ax, "x", list(buses.values()))
-    shown = {name for data in panels.values() for name in data["method"]}
-    drawn = {variant: look for variant, look in sheet.looks.items() if variant.label in shown}
-    style.method_legend(style.figure_of(axes[0]), drawn)
-    return Plot(
-        "scaling",
-        f"The median run against the number of buses, on {counted(len(buses), 'problem')}: those "
-        "that differ in their feeder alone, if three do. Problems of one size give their median. A "
-        "run that hit its time limit shows that limit; where most runs failed, no loss is drawn.",
-        style.figure_of(axes[0]),
-    )

@@ -36,12 +36,12 @@ BLUE, VERMILION, GREEN, ORANGE = "#0072B2", "#D55E00", "#009E73", "#E69F00"
 # eye, so each method also has a marker of its own, and dashes.
 _COLOURS = (
     "#663333", VERMILION, "#000000", ORANGE, "#7F3C8D", "#44AA99", "#999933", GREEN, "#225555",
-    BLUE, "#56B4E9", "#882255", "#CC79A7", "#777777", "#997700", "#CC6677", "#994455", "#332288",
-    "#117733", "#6699CC",
+    BLUE, "#56B4E9", "#882255", "#EE3377", "#CC79A7", "#777777", "#997700", "#CC6677", "#994455",
+    "#332288", "#117733", "#6699CC",
 )  # fmt: skip
 _PLUGIN_COLOURS = ("#EE3377", "#004488", "#33BBEE", "#CC3311", "#AA3377")
 _STARS = ((3, 1, 0), (4, 1, 0), (6, 1, 0), (8, 1, 0), (4, 1, 45), (3, 1, 180))
-_MARKERS = (*"HP*^hp>sdoD<vX", *_STARS)
+_MARKERS = (*"HP*^hp>sdoD<8vX", *_STARS)
 _DASHES: tuple[Any, ...] = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (2, 2)))
 
 _RC: dict[Any, Any] = {
@@ -276,7 +276,8 @@ def legend(figure: Figure, entries: Sequence[tuple[str, Artist]]) -> None:
     for text, label in zip(box.get_texts(), labels, strict=True):
         text.set_text(label)
     height = max(label.count("\n") for label in labels) + 1
-    figure.set_figheight(figure.get_figheight() + rows * (0.05 + LINE_IN * height))
+    grown_in = figure.get_figheight() + rows * (0.05 + LINE_IN * height)
+    figure.set_figheight(min(grown_in, TALLEST_IN + 0.5))
 
 
 def method_legend(figure: Figure, shown: Looks, **style: Any) -> None:

@@ -4,10 +4,9 @@ import statistics
 from collections import defaultdict
 from collections.abc import Sequence
 
-from feederbench.report.page.caveats import terms_in_words
 from feederbench.report.page.planning import planning_finding
+from feederbench.report.page.verdicts import MOST_APART, verdict_finding
 from feederbench.report.statistics import accuracy, proofs
-from feederbench.report.statistics.across_problems import too_few_problems, typical_time_s
 from feederbench.report.statistics.comparison import Comparison
 from feederbench.report.statistics.contest import Contest
 from feederbench.report.statistics.grid import (
@@ -19,13 +18,9 @@ from feederbench.report.statistics.grid import (
     open_lines,
     valid_value,
 )
-from feederbench.report.statistics.per_problem import record_against, too_few_seeds
 from feederbench.report.statistics.plans import imports
-from feederbench.report.statistics.ranks import Block
-from feederbench.report.statistics.terms import advantages
-from feederbench.report.text import counted, listed, plain, seconds, shorten, tally
+from feederbench.report.text import counted, listed, plain, shorten, tally
 
-TIME_DRAW = 1.2  # times within this ratio are not told apart
 MOST_RECORDS = 5
 
 
@@ -36,33 +31,24 @@ def finding(contest: Contest) -> list[str]:
         return planning_finding(comparison) or ["There are no runs to report."]
     if not any(instance.best_cell for instance in comparison.instances):
         return ["No run gave an answer that passed the AC check.", *_failures(comparison)]
+    sentences = planning_finding(comparison)
+    lead = max(1, len(sentences))
     if block is None:
-        sentences = [*planning_finding(comparison), *_load_law(comparison), _uncompared(comparison)]
-    elif contest.agreed:
-        sentences = [_agreement(contest), *_speed(block)]
+        sentences += [*_load_law(comparison), _uncompared(comparison)]
     else:
-        differing = [i for i in block.instances if not i.agreed] or block.instances
-        one = len(differing) == 1 and not (comparison.shipped and len(block.instances) > 1)
-        sentences = _on_one_problem(contest, differing[0]) if one else _across(contest, block)
-        sentences = _favoured(contest, block) + sentences
-        sentences += _agreed_problems(comparison) + _left_out(comparison, block)
-    if len(comparison.instances) == 1:
-        sentences.append(_best_answer(comparison.instances[0]))
+        sentences += verdict_finding(contest, block)
+    if len(comparison.instances) <= MOST_APART:
+        sentences[lead:lead] = [_best_answer(i) for i in comparison.instances if i.best_cell]
     records = proofs.new_records(comparison)
     if len(records) > MOST_RECORDS:
         records[MOST_RECORDS:] = [f"And so on {len(records) - MOST_RECORDS} more problems."]
-    standing = [] if contest.agreed and not comparison.chosen else _standing(contest)
+    standing = _standing(contest) if comparison.chosen or block is None else []
     claims = [] if _load_law(comparison) else _claims(comparison)
     return sentences + standing + records + _proofs(comparison) + claims + _failures(comparison)
 
 
 def _names(variants: Sequence[Variant]) -> str:
     return listed([variant.label for variant in variants])
-
-
-def _value(cell: Cell) -> str:
-    instance, kind = cell.instance, "a mean " if len(cell.valid) > 1 else ""
-    return f"{kind}{instance.checked} of {instance.shown(statistics.fmean(cell.values))}"
 
 
 def _uncompared(comparison: Comparison) -> str:
@@ -72,7 +58,12 @@ def _uncompared(comparison: Comparison) -> str:
     solved = [cell for cell in ran[0].cells if cell.valid]
     start = f"{ran[0].label}, the only method run, gives"
     if len(comparison.instances) == 1:
-        return f"{start} {_value(solved[0])} on {solved[0].instance.label}."
+        cell, instance = solved[0], solved[0].instance
+        value = f"{'mean ' * (len(cell.valid) > 1)}{instance.checked}"
+        mean = instance.shown(statistics.fmean(cell.values))
+        return (
+            f"The {value} from {ran[0].label}, the only method run, is {mean} on {instance.label}."
+        )
     problems = counted(len(comparison.instances), "problem")
     return f"{start} a checked answer on {len(solved)} of {problems}."
 
@@ -105,122 +96,6 @@ def _claims(comparison: Comparison) -> list[str]:
         if abs(s.error_percent) > SUCCESS_PERCENT
     ]
     return [f"At worst, a model misstates its answer's AC loss: {listed(parts)}."] * bool(parts)
-
-
-def _agreement(contest: Contest) -> str:
-    agreed = [instance for instance in contest.comparison.instances if instance.agreed]
-    groups = {tuple(cell.variant for cell in i.cells if cell.runs) for i in agreed}
-    who = _names(next(iter(groups))) if len(groups) == 1 else "The methods that met"
-    if len(agreed) > 1:
-        words = contest.comparison.words
-        return f"{who} agree: on each of {len(agreed)} problems, every run gives the same {words}."
-    (instance,) = agreed
-    assert instance.best_cell
-    loss = instance.shown(instance.best_cell.lowest)
-    return f"{who} agree on {instance.label}: every run gives {loss}."
-
-
-def _agreed_problems(comparison: Comparison) -> list[str]:
-    agreed = [instance.label for instance in comparison.instances if instance.agreed]
-    if not agreed:
-        return []
-    where = "; ".join(agreed) if len(agreed) <= 3 else counted(len(agreed), "problem")
-    return [f"Every run of every method gives the same {comparison.words} on {where}."]
-
-
-def _favoured(contest: Contest, block: Block) -> list[str]:
-    """It comes before any result of the method under test, or of the one that leads."""
-    leading = (contest.reference, next(iter(block.mean_ranks)))
-    return [
-        f"{variant.label} did not run on equal terms, and is given no place and no win: it "
-        f"{'; it '.join(terms_in_words(block.cells(variant), advantages))}."
-        for variant in block.favoured
-        if variant in leading
-    ]
-
-
-def _on_one_problem(contest: Contest, instance: Instance) -> list[str]:
-    duels = [duel for duel in contest.duels if duel.reference.instance is instance]
-    wins, draws, losses, untested = (
-        _names([duel.rival.variant for duel in duels if duel.outcome == outcome])
-        for outcome in ("win", "draw", "loss", "too few seeds")
-    )
-    start = f"On {contest.comparison.scope([instance])},"
-    name = duels[0].reference.variant.label
-    decided = [f"beats {wins}"] * bool(wins) + [f"loses to {losses}"] * bool(losses)
-    headline = []
-    if decided:
-        drawn = [f"draws with {draws}"] * bool(draws)
-        headline = [f"{start} {name} {'; it '.join(decided + drawn)}."]
-    elif untested:
-        headline = [f"{start} the seeds are too few to test {name} against {untested}."]
-    elif draws:
-        headline = [f"{start} no difference is shown between {name} and {draws}."]
-    means = [
-        f"{c.variant.label} {instance.shown(statistics.fmean(c.values))}"
-        for c in sorted(instance.cells, key=lambda c: c.score or 0)
-        if c.valid
-    ]
-    sentences = [*headline, f"Mean {instance.checked} of the valid answers: {listed(means)}."]
-    sentences += filter(None, [too_few_seeds(duels)])
-    if (decided or draws) and any(duel.p_value is not None for duel in duels):
-        sentences.append(
-            "A win or a loss is a test over the seeds at 5%, with Holm's correction. A draw means "
-            "that these seeds show no difference."
-        )
-    return sentences
-
-
-def _across(contest: Contest, block: Block) -> list[str]:
-    reference, ranks = contest.reference, block.mean_ranks
-    assert reference
-    problems = contest.comparison.scope(block.instances)
-    rivals = [variant for variant in ranks if variant is not reference]
-    better = {v: pair.better for v in rivals if (pair := contest.pair_with(v))}
-    beaten = [v for v in rivals if better.get(v) is reference]
-    ahead = [v for v in rivals if better.get(v) is v]
-    level = [v for v in rivals if v not in beaten + ahead]
-    sharing = [v for v in rivals if block.place(v) == block.place(reference)]
-    wins, draws, losses, undecided = record_against(contest.duels)
-    if reference in block.favoured:
-        headline = f"Over {problems}, {reference.label} has a mean rank of {ranks[reference]:.2f}."
-    elif not level and not ahead:
-        headline = f"Over {problems}, {reference.label} is significantly better than "
-        headline += f"{_names(beaten)}."
-    elif reference is contest.comparison.chosen:
-        shared = f", shared with {_names(sharing)}" if sharing else ""
-        headline = f"{reference.label} takes place {block.place(reference)} of {len(ranks)} by "
-        headline += f"mean rank over {problems}{shared}."
-    elif sharing:
-        headline = f"{_names([reference, *sharing])} share the best mean rank over {problems}."
-    else:
-        headline = f"{reference.label} has the best mean rank over {problems}, but is not shown "
-        headline += f"to be better overall than {_names(level + ahead)}."
-    sentences = [
-        headline,
-        f"Mean ranks: {listed([f'{v.label} {rank:.2f}' for v, rank in ranks.items()], 8)}.",
-        f"Problem by problem, {reference.label} has {counted(wins, 'win')}, "
-        f"{counted(draws, 'draw')} and {losses:,} loss{'es' * (losses != 1)} against the others "
-        "(tests over the seeds at 5%, with Holm's correction)"
-        + f"; {undecided:,} cannot be decided" * bool(undecided)
-        + ".",
-        *filter(None, [too_few_seeds(contest.duels)]),
-    ]
-    if reason := too_few_problems(contest.pairs):
-        return [*sentences, reason]
-    verdicts = (("significantly better than", beaten), ("significantly worse than", ahead))
-    parts = [
-        f"{words} {_names(v)}" for words, v in (*verdicts, ("not told apart from", level)) if v
-    ]
-    return sentences + [f"Across problems it is {'; '.join(parts)}."] * bool(level or ahead)
-
-
-def _left_out(comparison: Comparison, block: Block) -> list[str]:
-    variants = [v for v in comparison.variants if v.scored and v not in block.variants]
-    problems = sum(bool(i.best_cell) and i not in block.instances for i in comparison.instances)
-    parts = [_names(variants)] * bool(variants) + [counted(problems, "problem")] * bool(problems)
-    sentence = "Ranks cover only methods that all ran the same problems, which leaves out"
-    return [f"{sentence} {', and '.join(parts)}."] * bool(parts)
 
 
 def _best_answer(instance: Instance) -> str:
@@ -302,21 +177,6 @@ def _proofs(comparison: Comparison) -> list[str]:
         off = f". Such an answer is up to {worst:.3f}% above the best known"
         sentences.append(f"{sentence}{off * (worst > DRAW_PERCENT)}.")
     return sentences
-
-
-def _speed(block: Block) -> list[str]:
-    timed = [{c.instance for c in block.cells(v) if c.time_s} for v in block.variants]
-    if not (shared := set.intersection(*timed)):
-        return []
-    typical = [
-        typical_time_s([c for c in v.cells if c.instance in shared]) or 0 for v in block.variants
-    ]
-    order = sorted(zip(typical, block.variants, strict=True), key=lambda pair: pair[0])
-    fastest = [variant for time_s, variant in order if time_s <= TIME_DRAW * order[0][0]]
-    verdict = "took the least time" if len(fastest) == 1 else "took about the same time"
-    kind = "median" if len(shared) == 1 else "geometric mean"
-    figures = listed([f"{variant.label} {seconds(time_s)} s" for time_s, variant in order])
-    return [f"{_names(fastest)} {verdict} ({kind}: {figures})."]
 
 
 def _failures(comparison: Comparison) -> list[str]:

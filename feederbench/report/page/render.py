@@ -19,6 +19,7 @@ from feederbench.report.page.headline import finding
 from feederbench.report.page.sections import sections
 from feederbench.report.statistics.comparison import Comparison
 from feederbench.report.statistics.contest import Contest
+from feederbench.report.statistics.per_problem import too_few_seeds
 from feederbench.report.statistics.proofs import alarms, new_records
 from feederbench.report.tables.formats import Table, to_csv, to_latex, to_markdown
 from feederbench.report.text import counted, listed, plain, public
@@ -42,6 +43,7 @@ def write(
     contest = Contest(comparison)
     paths, in_use = replace_files(folder, report_files(contest, warnings))
     remarks = [f"alarm: {line}" for line in alarms(comparison)] + new_records(comparison)
+    remarks += filter(None, [too_few_seeds(contest.duels)])
     return Written(paths, [*remarks, *unfair(comparison), *in_use], finding(contest)[0])
 
 

@@ -7,7 +7,9 @@ from dataclasses import dataclass, replace
 from feederbench.report.figures import accuracy as accuracy_figures
 from feederbench.report.figures import answer, distributions, performance, problem, style
 from feederbench.report.figures.fronts import fronts
+from feederbench.report.figures.overview import overview
 from feederbench.report.figures.ranks import critical_difference
+from feederbench.report.figures.scaling import scaling
 from feederbench.report.figures.style import Plot, Sheet
 from feederbench.report.figures.tradeoffs import tradeoff
 from feederbench.report.labels import problem_settings
@@ -19,6 +21,7 @@ from feederbench.report.tables.formats import Table
 from feederbench.report.text import slug
 
 MOST_DRAWN_PROBLEMS = 6  # each costs some seconds
+MOST_SWEEPS = 4  # that get a figure each
 LONGEST_SLUG = 36  # so that no file's name has 60 characters
 _WEIGHTS = {
     "network": 100, "switching": 10, "siting.units": 10, "capacitors.units": 10, "profile": 10,
@@ -44,48 +47,48 @@ def sections(sheet: Sheet) -> Iterator[Section]:
         "Methods marked as shipped were not run here: their results came with the suite, and "
         "compare by evaluations, not by seconds."
     )
-    differ = not contest.agreed
+    instances, ranked = comparison.instances, contest.bears_ranks
     yield Section("Loss and energy", [scenarios.savings_table(comparison)])
     yield Section(
         "Scenarios", [scenarios.scenario_table(comparison), answer.scenario_voltages(sheet)]
     )
+    ranks: list[Item] = [verdict.ranking(contest), critical_difference(sheet) if ranked else None]
+    tests: list[Item] = [performance.targets(sheet), *verdict.verdict(contest)]
+    table: list[Item] = [results.results(comparison)]
+    # With few problems the table is the result. With many, it is too long to come first.
+    first = ranks + tests if ranked else table if contest.block else []
     yield Section(
-        "Verdict",
-        [
-            distributions.overview(sheet),
-            verdict.ranking(contest),
-            critical_difference(sheet) if differ else None,
-            performance.targets(sheet),
-            *verdict.verdict(contest),
-        ],
+        "Methods side by side",
+        [overview(sheet), *first],
         [drawn] * (len(sheet.looks) < attempted) + [shipped] * bool(comparison.shipped),
     )
-    yield Section(
-        "What a limit costs",
-        [*(tradeoff(sheet, key) for key in families.KEYS), planning.limit_costs(comparison)],
-    )
-    yield Section("One figure against another", [fronts(sheet)])
     found = accuracy.samples(comparison)
     by_exponent = accuracy_figures.against_exponent(sheet, found)
     yield Section("The load law", [by_exponent])
+    keys = [*families.swept_keys(instances), *families.tuned_keys(instances)][:MOST_SWEEPS]
+    yield Section(
+        "Sweeps",
+        [fronts(sheet), *(tradeoff(sheet, key) for key in keys), planning.limit_costs(comparison)],
+    )
     measures = (distributions.GAP, distributions.TIME, distributions.VMIN)
     yield Section(
         "Results",
         [
-            results.results(comparison),
+            *(table if first is not table else []),
             verdict.standing(comparison),
             results.notices(comparison),
             results.failures(comparison),
             results.skipped(comparison),
             planning.indices(comparison),
             *(distributions.distribution(sheet, measure) for measure in measures),
-            performance.scaling(sheet),
+            scaling(sheet),
         ],
     )
     yield Section(
         "Statistics",
         [
-            performance.performance_profile(sheet) if differ else None,
+            *([] if ranked else tests + ranks),
+            None if contest.agreed else performance.performance_profile(sheet),
             verdict.problem_tests(contest),
             verdict.paired_tests(contest),
             results.methods(comparison),
@@ -115,7 +118,7 @@ def _accuracy(sheet: Sheet, found: Sequence[accuracy.Sample], laws: bool) -> Sec
     if approximate and len(comparison.instances) > 2:  # two points show no trend
         items.append(accuracy_figures.error_sources(sheet, found))
     items.append(accuracy_figures.against_segments(sheet, found))
-    if laws or any(record.study == "accuracy" for record in comparison.records):
+    if laws or any(items[: len(accuracy_figures.MEASURES)]):
         items += [accuracy_figures.load_law(sheet, against) for against in ("voltage", "exponent")]
     items += [accuracy_tables.errors_table(found), accuracy_tables.cost_table(comparison, found)]
     return Section("Accuracy", items, accuracy.where_accuracy_falls(found)[: style.MOST_METHODS])

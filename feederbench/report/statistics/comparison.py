@@ -123,7 +123,9 @@ class Comparison:
     @property
     def words(self) -> str:
         """The objective's name, if all problems have the same."""
-        return MEASURES[min(self.objectives)].words if len(self.objectives) == 1 else "objective"
+        return (
+            MEASURES[min(self.objectives)].words if len(self.objectives) == 1 else "objective value"
+        )
 
     def scope(self, instances: Sequence[Instance]) -> str:
         """The one problem's label, or a count that says how much of the suite it covers."""

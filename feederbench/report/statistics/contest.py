@@ -2,7 +2,7 @@
 
 from functools import cached_property
 
-from feederbench.report.statistics.across_problems import Pair, paired_tests
+from feederbench.report.statistics.across_problems import FEWEST_PROBLEMS, Pair, paired_tests
 from feederbench.report.statistics.comparison import Comparison
 from feederbench.report.statistics.grid import Variant
 from feederbench.report.statistics.per_problem import Duel, duels
@@ -37,6 +37,12 @@ class Contest:
     def pair_with(self, rival: Variant) -> Pair | None:
         both = {self.reference, rival}
         return next((pair for pair in self.pairs if {pair.first, pair.second} == both), None)
+
+    @property
+    def bears_ranks(self) -> bool:
+        """The methods differ on enough problems for a test across them to be able to succeed."""
+        differing = [i for i in self.block.instances if not i.agreed] if self.block else []
+        return len(differing) >= FEWEST_PROBLEMS
 
     @property
     def agreed(self) -> bool:

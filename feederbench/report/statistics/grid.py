@@ -238,6 +238,13 @@ class Cell:
             return statistics.stdev(self.values)
         return 0.0 if self.values and not self.variant.example.stochastic else None
 
+    @property
+    def deviation_percent(self) -> float | None:
+        """The same, in percent of the best known value."""
+        if self.deviation is None or (known := self.instance.best_known) is None:
+            return None
+        return self.instance.gap_percent(known.value + self.deviation)
+
     @cached_property
     def times_s(self) -> dict[int, float]:
         """By seed, the median over its timing repeats. A crash is no measure of speed."""
@@ -275,6 +282,11 @@ class Cell:
     @property
     def median_gap_percent(self) -> float | None:
         return None if self.median is None else self.instance.gap_percent(self.median)
+
+    @property
+    def reaches_best(self) -> bool:
+        """In every run."""
+        return max(self.charged_gaps_percent) <= DRAW_PERCENT
 
     @cached_property
     def successes(self) -> list[Record]:

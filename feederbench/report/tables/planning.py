@@ -4,7 +4,7 @@ from itertools import groupby
 
 from feederbench.report.statistics import proofs
 from feederbench.report.statistics.comparison import Comparison
-from feederbench.report.statistics.families import KEYS, swept
+from feederbench.report.statistics.families import swept, swept_keys
 from feederbench.report.statistics.grid import open_lines
 from feederbench.report.statistics.plans import best_run, equipment, imports
 from feederbench.report.tables.formats import (
@@ -61,7 +61,7 @@ def indices(comparison: Comparison) -> Table:
 
 def limit_costs(comparison: Comparison) -> Table:
     rows: list[list[Value]] = []
-    for key in KEYS:
+    for key in swept_keys(comparison.instances):
         for label, family in swept(comparison.instances, key).items():
             for value, instance in family.items():
                 limit = f"{key} unset" if value is None else f"{key}={value:g}"
@@ -79,11 +79,11 @@ def limit_costs(comparison: Comparison) -> Table:
                 rows.append([label, limit, *figures, open_lines(run), status])
     return Table(
         "tradeoffs",
-        "What a limit costs",
-        "The best answer of any method at each value of the limit.",
+        "The result against a number that the sweep varies",
+        "The best answer of any method at each value.",
         [
             PROBLEM,
-            Column("limit", "Limit"),
+            Column("limit", "Value"),
             valued(comparison, "value", comparison.words)._replace(optional=True),
             LOSS,
             Column("saving_percent", "Loss saved (%)", ".1f"),

@@ -105,13 +105,16 @@ def _by_problem(comparison: Comparison) -> Table:
             table.add_row(_line(header := titles, widths, "bold"))
         table.add_row(Rule(style="dim"))
         table.add_row(Text(_heading(instance), style="bold"))
+        above = ""
         for cell in instance.cells:
             row, notes = rows[cell], _reasons(cell)
-            if cell.best and not is_loss:
-                notes.insert(0, f"open: {shorten(open_lines(cell.best), 400)}")
-            if len(wrap(row[_OPEN], widths[_OPEN])) > 2:
-                notes.insert(0, f"open: {shorten(row[_OPEN], 400)}")
-                row[_OPEN] = "see below"
+            lines = open_lines(cell.best) if cell.best else ""
+            if lines and not is_loss:
+                notes.insert(0, f"open: {shorten(lines, 400)}")
+            elif len(wrap(lines, widths[_OPEN])) > 2:
+                row[_OPEN] = "as above" if lines == above else "see below"
+                notes[:0] = [f"open: {shorten(lines, 400)}"] * (lines != above)
+            above = lines
             if len(row[0]) > widths[0]:
                 table.add_row(Text(row[0]))
                 row[0] = ""
@@ -208,31 +211,46 @@ def _reasons(cell: Cell) -> list[str]:
 def _by_method(comparison: Comparison) -> Table:
     """A row for each method, the best first, on the problems that all of them ran."""
     # These import SciPy, which a small table does without.
-    from feederbench.report.statistics.across_problems import mean_score, typical_time_s
+    from feederbench.report.statistics.across_problems import typical_time_s
     from feederbench.report.statistics.ranks import shared_block
 
     block = shared_block(comparison)
     ranked = {variant: block.cells(variant) for variant in block.mean_ranks} if block else {}
     caption = (
-        f"On {comparison.scope(block.instances if block else comparison.instances)}. Score: the "
-        f"mean {comparison.words} above the best known, failed runs charged. Success: within "
-        f"{SUCCESS_PERCENT}% of it. runs.csv has every run and its reason."
+        f"On {comparison.scope(block.instances if block else comparison.instances)}, each weighing "
+        f"the same. Score: the mean {comparison.words} above the best known, failed runs charged. "
+        "SD: its standard deviation over the seeds. Vmin: the mean of the runs' lowest voltages. "
+        f"Success: within {SUCCESS_PERCENT}% of the best known. runs.csv has every run."
     )
+    caption += " * Shipped results, which have no times." * bool(comparison.shipped)
+    caption += " No place: not run on equal terms." * bool(block and block.favoured)
     table = Table(box=None, pad_edge=False, caption=caption, caption_justify="left")
     table.add_column("Method", overflow="fold")
-    for title in ("Place", "Score %", "Success", "Failed", "Time s"):
+    for title in ("Place", "Score %", "SD %", "Vmin", "Time s", "Success", "Failed"):
         table.add_column(title, justify="right", no_wrap=True)
     for variant in list(dict.fromkeys([*ranked, *comparison.variants]))[:MOST_ROWS]:
         cells = ranked.get(variant, variant.attempted)
         measured = [cell for cell in cells if cell.measurable]
         runs, time_s = sum(len(cell.runs) for cell in measured), typical_time_s(cells)
         table.add_row(
-            Text(variant.label + " (shipped)" * variant.shipped),
+            Text(variant.label + "*" * variant.shipped),
             str((block and variant in ranked and block.place(variant)) or "-"),
-            f"{mean_score(measured):.3f}" if measured else "-",
+            _mean([cell.score for cell in measured], ".3f"),
+            _mean([cell.deviation_percent for cell in cells], ".3f"),
+            _mean([_mean_vmin_pu(cell) for cell in cells], ".4f"),
+            seconds(time_s) if time_s else "-",
             f"{sum(len(cell.successes) for cell in measured)}/{runs}" if measured else "-",
             str(sum(cell.failed for cell in cells)),
-            seconds(time_s) if time_s else "-",
             style="bold" if comparison.shipped and not variant.shipped else "",
         )
     return table
+
+
+def _mean_vmin_pu(cell: Cell) -> float | None:
+    lowest = [run.ac.vmin_pu for run in cell.valid if run.ac and run.ac.vmin_pu]
+    return statistics.fmean(lowest) if lowest else None
+
+
+def _mean(values: Sequence[float | None], form: str) -> str:
+    known = [value for value in values if value is not None]
+    return format(statistics.fmean(known), form) if known else "-"

@@ -55,7 +55,7 @@ def ranking(contest: Contest) -> Table | None:
                 "shipped" if variant.shipped else "these runs" * bool(contest.comparison.shipped),
             ]
         )
-    problems, name = len(block.instances), shorten(reference.label, 14)
+    name = shorten(reference.label, 14)
     note = (
         f"Over {contest.comparison.scope(block.instances)}, which all these methods ran. "
         f"Ranks are by the score: the mean {contest.comparison.words} above the best known, a "
@@ -65,7 +65,7 @@ def ranking(contest: Contest) -> Table | None:
         "that of Wilcoxon's signed-rank test across those problems."
     )
     note += " A method that did not run on equal terms has no place." * bool(block.favoured)
-    if problems > 1:
+    if contest.bears_ranks:
         note += (
             f" Friedman's test: p {p_value(block.friedman_p, '= ')}; Nemenyi's critical "
             f"difference is {block.critical_difference:.2f}."

@@ -16,9 +16,12 @@ from support.records import (
     make_accuracy_study,
     make_awkward_study,
     make_feeder,
+    make_objectives_study,
     make_record,
+    make_scenario_study,
     make_study,
     make_tradeoff_study,
+    make_weights_study,
 )
 
 PAPER_METHODS = ["miqcp", "minlp", "ga", "pso"]
@@ -98,8 +101,12 @@ def plots(records, columns):
         (make_accuracy_study, 0, "accuracy-segments", 1),
         (make_tradeoff_study, 0, "tradeoff-vmin", None),
         (make_awkward_study, 1, "schedule-b", None),
+        (make_objectives_study, 1, "comparison", None),
+        (make_weights_study, 0, "front", None),
+        (make_scenario_study, 1, "scenario-voltages", None),
     ],
-    ids="1x4 21x4 8x15 narrow wide long sizes accuracy narrow-accuracy tradeoffs awkward".split(),
+    ids="1x4 21x4 8x15 narrow wide long sizes accuracy narrow-accuracy tradeoffs awkward "
+    "objectives weights scenarios".split(),
 )
 def test_no_label_is_clipped_or_overlaps_another(monkeypatch, study, problems, expected, columns):
     monkeypatch.setattr(sections, "MOST_DRAWN_PROBLEMS", problems)

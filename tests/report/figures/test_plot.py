@@ -2,10 +2,13 @@ import pytest
 from matplotlib.figure import Figure
 
 from feederbench import InputError, plot
+from feederbench.report.statistics.comparison import Comparison
+from feederbench.report.statistics.families import swept_keys, tuned_keys
 from feederbench.store import make_folder, write_record
 from support.records import (
     make_accuracy_study,
     make_awkward_study,
+    make_feeder,
     make_record,
     make_scenario_study,
     make_study,
@@ -39,9 +42,65 @@ def test_loss_is_drawn_against_the_cap():
 
 
 @pytest.mark.parametrize(
+    ("key", "problem", "axis"),
+    [
+        ("load_scale", lambda x: {"load_scale": x}, "Load (× nominal)"),
+        ("siting.units", lambda x: {"siting": {"units": x, "p_max_kw": 9.0}}, "New DG units"),
+        (
+            "dg.0.p_max_kw",
+            lambda x: {"dg": [{"bus": 3, "p_max_kw": x}]},
+            "DG unit 1, size up to (kW)",
+        ),
+    ],
+)
+def test_the_result_is_drawn_against_any_swept_number(key, problem, axis):
+    records = [make_record(loss_kw=100 - x, problem=problem(x)) for x in (0, 1, 2)]
+    assert swept_keys(Comparison(records).instances) == [key]
+    (ax,) = plot.tradeoff(records, key).axes
+    assert ax.lines[0].get_xydata().tolist() == [[0, 100], [1, 99], [2, 98]]
+    assert ax.get_xlabel() == axis
+
+
+def test_the_result_is_drawn_against_a_methods_own_setting():
+    records = [make_record(loss_kw=100 + 60 / n, settings={"population": n}) for n in (10, 20)]
+    assert tuned_keys(Comparison(records).instances) == ["method.population"]
+    (ax,) = plot.tradeoff(records, "method.population").axes
+    assert ax.lines[0].get_xydata().tolist() == [[10, 106], [20, 103]]
+
+
+def test_the_first_figure_has_loss_voltage_time_and_variability():
+    runs = [make_record("ga", loss, seed=seed) for seed, loss in enumerate((100, 102, 104))]
+    axes = plot.comparison([make_record("miqcp"), *runs]).axes
+    labels = [ax.get_xlabel() for ax in axes]
+    assert labels == [
+        "AC loss (kW)",
+        "Lowest voltage (p.u.)",
+        "Runtime (s)",
+        "Standard deviation (kW)",
+    ]
+    assert [bar.get_width() for bar in axes[3].patches] == [0, 2]
+
+
+def test_scaling_takes_like_problems_and_joins_only_one_series():
+    def run(name, buses, **keys):
+        return make_record(problem={"network": name} | keys, feeder=make_feeder(buses))
+
+    like = [run("town", 20), run("made30", 30), run("made90", 90)]
+    (ax,) = plot.scaling([*like, run("made60", 60, max_changes=2)]).axes
+    assert sorted(list(line.get_xdata()) for line in ax.lines) == [[20], [30, 90]]
+    with pytest.raises(InputError, match="differ in their feeder alone"):
+        plot.scaling([*like[:2], run("made60", 60, max_changes=2)])
+
+
+def test_the_sources_of_error_name_each_points_exponents():
+    legend = plot.error_sources(make_accuracy_study()).legends[0]
+    assert "α = 0.18, β = 6 (industrial)" in [text.get_text() for text in legend.get_texts()]
+
+
+@pytest.mark.parametrize(
     ("draw", "cause"),
     [
-        (lambda: plot.comparison([make_record("ga"), make_record("pso")]), "where all agree"),
+        (lambda: plot.losses([make_record("ga"), make_record("pso")]), "where all agree"),
         (lambda: plot.feeder(STUDY), "give problem= one of '33-bus case 1, constant power'"),
         (lambda: plot.tradeoff(STUDY), "a sweep over max_changes"),
         (lambda: plot.ranks("nowhere"), "nowhere"),

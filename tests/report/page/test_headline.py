@@ -35,11 +35,26 @@ def test_methods_on_different_problems_are_not_compared():
 
 def test_a_lower_mean_wins_only_by_a_test():
     few = seeds("ga", [100, 101]) + seeds("pso", [102, 103])
-    assert sentences(few)[0] == "On grid, the seeds are too few to test ga against pso."
+    assert "ga cannot be tested against pso with so few seeds" in " ".join(sentences(few))
     mixed = seeds("ga", range(100, 112, 2)) + seeds("pso", range(101, 113, 2))
-    assert sentences(mixed)[0] == "On grid, no difference is shown between ga and pso."
+    assert "On grid, ga draws with pso" in " ".join(sentences(mixed))
     many = seeds("ga", range(100, 106)) + seeds("pso", range(110, 116))
-    assert sentences(many)[0] == "On grid, ga beats pso."
+    assert "On grid, ga beats pso" in " ".join(sentences(many))
+
+
+@pytest.mark.parametrize("problems", [2, 6])
+def test_the_plain_result_is_first_and_ranks_need_enough_problems(problems):
+    records = []
+    for scale in range(1, problems + 1):
+        records += seeds("miqcp", [100], problem={"load_scale": scale})
+        records += seeds("ga", [116, 117, 118], problem={"load_scale": scale})
+    first, *others = sentences(records)
+    assert first == (
+        f"On {problems} problems, miqcp reaches the best known loss in every run; ga is on average "
+        "17.00% above it."
+    )
+    note = verdict.ranking(Contest(Comparison(records))).note
+    assert ("rank" in " ".join(others)) == ("Friedman" in note) == (problems == 6)
 
 
 def test_a_lone_method_has_no_success_against_its_own_best():
@@ -51,9 +66,11 @@ def test_a_lone_method_has_no_success_against_its_own_best():
 
 def test_agreement_is_a_sentence():
     runs = (("miqcp", 2.0), ("ga", 0.5))
-    first, second, *_ = sentences(make_record(method, runtime_s=t) for method, t in runs)
+    first, _, third, *_ = sentences(make_record(method, runtime_s=t) for method, t in runs)
     assert first == "miqcp and ga agree on grid: every run gives 100.00 kW."
-    assert second.startswith("ga took the least time")
+    assert (
+        third == "ga is fastest, by the median time: ga 0.500 s and miqcp 2.00 s (4 times as long)."
+    )
 
 
 @pytest.mark.parametrize("method", ["minlp", "mine"])
@@ -131,16 +148,16 @@ def test_the_bound_of_an_approximate_model_raises_no_alarm():
 
 def test_a_users_method_is_ranked_among_the_shipped_ones_without_their_seconds():
     records = []
-    for scale in range(1, 4):
+    for scale in range(1, 7):
         common = {"problem": {"load_scale": scale}}
         records += seeds("mine", range(110, 116), **common)
         for method, least in (("ga", 100), ("pso", 120)):
             records += seeds(method, range(least, least + 6), shipped=True, **common)
     contest = Contest(Comparison(records))
-    assert finding(contest)[0] == "mine takes place 2 of 3 by mean rank over 3 problems."
+    assert finding(contest)[0] == "mine takes place 2 of 3 by mean rank over 6 problems."
     table = verdict.ranking(contest)
     assert column(table, "method") == ["ga", "mine", "pso"]
-    assert (column(table, "wins"), column(table, "losses")) == ([0, None, 3], [3, None, 0])
+    assert (column(table, "wins"), column(table, "losses")) == ([0, None, 6], [6, None, 0])
     assert [cell.time_s for cell in contest.comparison.instances[0].cells] == [None, None, 1]
 
 

@@ -1,8 +1,10 @@
 import random
+import re
 
 import pytest
 
 from feederbench.record import Decisions
+from feederbench.report.labels import DEFAULTS
 from feederbench.report.statistics.comparison import Comparison
 from feederbench.report.statistics.grid import open_lines
 from feederbench.report.text import public
@@ -98,6 +100,20 @@ def test_a_problem_has_a_short_name():
     problem = {"network": "baranwu33", "load": {"name": "residential"}, "dg": units}
     assert labels(Comparison([make_record(problem=problem)]).instances) == [
         "33-bus, residential, 3 DG"
+    ]
+
+
+def test_no_label_holds_a_raw_key():
+    keys = [
+        key for key in DEFAULTS if key.split(".")[0] in ("siting", "capacitors", "limits", "read")
+    ]
+    units = {"siting.units": 1, "capacitors.units": 1}
+    records = [make_record(problem=units | {key: 2}) for key in keys]
+    cost = {"name": "cost", "loss_per_kwh": 0.1}
+    records += [make_record(problem={"objective": cost | {"dg_per_kw": n}}) for n in (1, 2)]
+    found = labels(Comparison(records).instances)
+    assert len(found) > 20 and not [
+        label for label in found if re.search(r"[=_#]|[a-z]\.[a-z]{2}", label)
     ]
 
 
