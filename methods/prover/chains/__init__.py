@@ -1,6 +1,8 @@
-"""A branch and bound on chains of lines, with rows only at the junctions between them.
+"""A branch and bound on chains of lines, with constraints only at the junctions between them.
 
-`search` is the way in, and `relaxation` bounds one of its nodes. A bound rests on `graph`,
-`stubs`, `propagation`, `tangents` and `pricing` alone. The other modules only look for good
-prices, and cannot make it wrong. May import `bounds`, and no model or solver.
+`step` is the way in, `search` is the tree, and `relaxation` bounds one of its nodes.
+`docs/theory/chains.md` derives the bound. `programme` and `branching` only look for good duals and
+splits, and cannot make it wrong. It imports the prover's shared modules and `dispatch`.
 """
+
+SOURCE = "branch and bound on chains"

@@ -1,4 +1,7 @@
-"""Where to split a node: one chain's states, into those up to some line and those beyond."""
+"""Where to split a node: one chain's states, into those up to some line and those beyond.
+
+See docs/theory/chains.md#the-search.
+"""
 
 import numpy as np
 
@@ -25,9 +28,9 @@ class Branching:
         self._kind = 3 * self._chain + place
         self._gain, self._count = np.zeros((2, 3 * len(self._first), 2))
 
-    def candidates(self, allowed: Bools, mass: Floats) -> tuple[Ints, Floats, Floats, Floats]:
-        """Splits, best first, with the mass that each side gives up, a score, and its evidence."""
-        before, after = self._sides(mass[: self._first[-1]])
+    def candidates(self, allowed: Bools, share: Floats) -> tuple[Ints, Floats, Floats, Floats]:
+        """Splits, best first, with the share that each side gives up, a score, and its evidence."""
+        before, after = self._sides(share[: self._first[-1]])
         inside = np.minimum(*self._sides(allowed[: self._first[-1]].astype(float))) > 0.5
         balance = before * after * inside
         splits = np.flatnonzero(balance > min(_LEAST_SHARE, 0.5 * balance.max()))
@@ -53,8 +56,8 @@ class Branching:
         self._gain[self._kind[split]] += gains / moved
         self._count[self._kind[split]] += 1
 
-    def _sides(self, share: Floats) -> tuple[Floats, Floats]:
-        total = np.append(0.0, share.cumsum())
+    def _sides(self, values: Floats) -> tuple[Floats, Floats]:
+        total = np.append(0.0, values.cumsum())
         start, stop = total[self._first[self._chain]], total[self._first[self._chain + 1]]
         return total[1:] - start, stop - total[1:]
 

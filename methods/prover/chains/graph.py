@@ -3,6 +3,7 @@
 A block is a chain, a junction's own demand, a DG unit or the cap on changes. Block b has the ends
 2b and 2b + 1; all but chains use only the first. A block is in one of its states. A chain's are,
 in this order: it feeds its first end, one of its lines is open, it feeds its second end.
+See docs/theory/chains.md#junctions-chains-and-laterals.
 """
 
 from collections.abc import Sequence
@@ -15,6 +16,8 @@ from feederbench.powerflow.grid import Bools, Floats, Grid, Ints
 from feederbench.powerflow.layout import Records
 
 from ..arcs import branch_sides
+from ..incumbent import VIOLATION_PU
+from ..output_limits import CORNERS
 
 # A line in the direction of feeding. The pi section sees `down` times the head's V^2, and the tail
 # has `up` times the V^2 at its other side. `most` limits the series current.
@@ -22,7 +25,9 @@ STEP = np.dtype(
     [(name, float) for name in "r x down up tail_g tail_b head_g head_b most".split()]
     + [(name, np.int64) for name in ("tail", "head", "state")]
 )
-UNIT_CORNERS = 4
+# An incumbent may exceed a limit on V^2, or on (I / rating)^2, by twice VIOLATION_PU. The bounds
+# allow twice that again, so that they leave out no plan that would be accepted.
+MARGIN = 4 * VIOLATION_PU
 
 
 class Graph(NamedTuple):
@@ -37,7 +42,7 @@ class Graph(NamedTuple):
     first_state: Ints  # [B + 1]
     loads: Ints  # [S, 2, 2] for each end, the range of loads among which the state may choose
     changes: Ints  # [S]
-    toll: Floats  # [S] that of the open line
+    opening_cost: Floats  # [S] that of the open line
     roots: int  # the substations are the first junctions
     capped: bool  # if so, the last block makes `changes` sum to 0
 
@@ -59,10 +64,10 @@ class Chains:
 
     def limit_currents(self, grid: Grid, loss: float) -> None:
         """Leave out the answers in which one line alone loses more than this mean loss."""
-        if min(grid.r.min(), grid.y_closed.real.min(), grid.y_open.real.min()) >= 0:
-            for steps in (self.graph.steps, self.laterals):
-                most = np.sqrt(loss / (grid.weight.min() * steps["r"]).clip(min=1e-30))
-                steps["most"] = np.minimum(steps["most"], most + 1e-5)
+        for steps in (self.graph.steps, self.laterals):
+            with np.errstate(divide="ignore", invalid="ignore"):
+                most = np.sqrt(loss / (grid.weight.min() * steps["r"]))
+            steps["most"] = np.fmin(steps["most"], most + MARGIN)
 
     def closed(self, states: Ints) -> Bools:
         """closed[K, M] for states[K, C]."""
@@ -71,7 +76,7 @@ class Chains:
         return np.ascontiguousarray(closed[:, :-1])
 
 
-def find_chains(grid: Grid, toll: Floats | None = None) -> Chains:
+def find_chains(grid: Grid, opening_cost: Floats | None = None) -> Chains:
     today, max_changes = grid.normally_closed, grid.max_changes
     meshed = grid.switchable | grid.normally_closed
     ends = np.column_stack([grid.from_bus, grid.to_bus]).ravel().tolist()
@@ -104,7 +109,7 @@ def find_chains(grid: Grid, toll: Floats | None = None) -> Chains:
 
     used = 2 * len(line)
     singles = [(j, 1, [0]) for j in range(len(junction_bus))]
-    singles += [(int(position[bus]), UNIT_CORNERS, [0]) for bus in grid.dg_bus]
+    singles += [(int(position[bus]), CORNERS, [0]) for bus in grid.dg_bus]
     if max_changes is not None:
         spare = max_changes - int((meshed != today).sum())
         singles.append((-1, 1, [-spare, max_changes - spare]))
@@ -134,7 +139,9 @@ def find_chains(grid: Grid, toll: Floats | None = None) -> Chains:
         first_state=np.array(first_state, dtype=np.int64),
         loads=np.array(loads, dtype=np.int64).reshape(-1, 2, 2),
         changes=np.array(changes, dtype=np.int64),
-        toll=np.zeros(len(line)) if toll is None else np.append(toll, 0.0)[line],
+        opening_cost=np.zeros(len(line))
+        if opening_cost is None
+        else np.append(opening_cost, 0.0)[line],
         roots=roots,
         capped=max_changes is not None,
     )
@@ -179,9 +186,11 @@ def _steps(grid: Grid, arcs: Sequence[int]) -> Records:
     tap, gain, _ = branch_sides(grid)
     ends = np.column_stack([grid.from_bus, grid.to_bus])
     # A rating is on the terminal current, which the shunt's sets apart from the series current.
-    most = (grid.i_max + np.abs(grid.y_closed) * grid.vmax[ends] / np.sqrt(tap)).min(axis=1)
+    highest = grid.vmax[ends] ** 2 + MARGIN
+    most = (grid.i_max + np.abs(grid.y_closed) * np.sqrt(highest / tap)).min(axis=1)
     steps = np.zeros(len(line), dtype=STEP)
-    steps["r"], steps["x"], steps["most"] = grid.r[line], grid.x[line], most[line] * 1.0001 + 1e-5
+    steps["r"], steps["x"] = grid.r[line], grid.x[line]
+    steps["most"] = most[line] * (1 + MARGIN) + MARGIN
     steps["up"], steps["down"] = tap[line, side], 1 / tap[line, 1 - side]
     steps["tail_g"], steps["tail_b"] = (gain / tap)[:, line, side]
     steps["head_g"], steps["head_b"] = (gain / tap)[:, line, 1 - side]

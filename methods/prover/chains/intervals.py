@@ -1,9 +1,14 @@
-"""Arithmetic on ranges, and the least value of a quadratic on a box."""
+"""Arithmetic on ranges, and the least value of a quadratic on a box.
+
+See docs/theory/chains.md#a-chain-that-feeds-through. Callers pass finite numbers only.
+"""
 
 from feederbench.powerflow.grid import Floats
 from feederbench.powerflow.jit import subroutine
 
 Pair = tuple[float, float]
+ROUNDING = 1e-10  # in p.u., added to each computed range
+WIDE = 1e30  # stands for no limit; sums and products of a few such numbers stay finite
 
 
 @subroutine
@@ -47,7 +52,7 @@ def lowest_pair(
             x = lowest_point(gx + xy * ys[face - 3], xx, xs[0], xs[1])
         y = lowest_point(gy + xy * x, yy, ys[0], ys[1])
         value = x * (gx + xx * x + xy * y) + y * (gy + yy * y)
-        if not value >= best[0]:
+        if value < best[0]:
             best = value, x, y
     return best
 
@@ -75,6 +80,6 @@ def lowest_triple(m: Floats, box: tuple[Pair, Pair, Pair], point: Floats) -> flo
             2 * gy, 2 * gz, m[j + 1, j + 1], 2 * m[j + 1, k + 1], m[k + 1, k + 1], box[j], box[k]
         )
         value += m[0, 0] + x * (2 * m[0, i + 1] + m[i + 1, i + 1] * x)
-        if not value >= best:
+        if value < best:
             best, point[i], point[j], point[k] = value, x, y, z
     return best

@@ -1,6 +1,10 @@
-"""The tree: least bound first, until a node has so few topologies left that each can be settled."""
+"""The branch and bound: least bound first, until a node has so few topologies that each is settled.
+
+See docs/theory/chains.md#the-search.
+"""
 
 import heapq
+from contextlib import suppress
 from itertools import count
 
 import numpy as np
@@ -9,15 +13,19 @@ from feederbench.method import Budget
 from feederbench.powerflow.dispatch import NO_SITES
 from feederbench.powerflow.evaluation import evaluate
 from feederbench.powerflow.grid import Bools, Floats, Grid
+from feederbench.powerflow.loops import within_cap
 
+from ..clock import OutOfTime
 from ..dispatch.dual import DualBound
 from ..dispatch.leaves import Leaves
-from ..incumbent import VIOLATION_PU, within_max_changes
-from ..proof import Proof
+from ..incumbent import VIOLATION_PU
+from ..proof import Proof, trusted
+from . import SOURCE
 from .branching import Branching, score
 from .graph import find_chains
 from .relaxation import Node, Relaxation
 from .topologies import nearest, remaining
+from .voltage_ranges import loose_limits, narrow_limits
 
 _ROOT_SOLVES = 6
 # So many topologies cost about as much as the nodes that they save. A dispatch makes each dearer.
@@ -25,28 +33,28 @@ _FEW, _FEW_WITH_DG = 1000, 200
 # A kind of split is tried until it has this much evidence, but only so many kinds at a node.
 _EVIDENCE, _TRIALS, _PATIENCE = 8, 8, 4
 _ROUND_EVERY = 10
-_MEMORY = 1e9  # bytes of open nodes, beyond which they keep no prices of their own
+_RESTART = 0.95  # loose limits are narrowed again once the incumbent has fallen to this share
+_MEMORY = 1e9  # bytes of open nodes, beyond which they keep no duals of their own
 
 
-class Tree:
+class BranchAndBound:
+    """Call `start`, and then `grow`. So many `sharers` divide the memory between them."""
+
     def __init__(self, proof: Proof, sharers: int = 1) -> None:
-        """So many trees share the memory."""
         self._memory = _MEMORY / sharers
         self.proof, self.incumbent, self.grid = proof, proof.incumbent, proof.grid
-        self.chains = find_chains(self.grid, self.incumbent.toll)
-        self._known = self.incumbent.loss
-        self.chains.limit_currents(self.grid, self._known)
-        flow = (self.incumbent.voltage, self.incumbent.period_loss)
-        self.relaxation = Relaxation(self.chains, self.grid, flow if self._known < np.inf else None)
-        self._branching, self._leaves = (
-            Branching(self.chains.graph),
-            Leaves(self.incumbent, proof.gap),
-        )
+        self.chains = find_chains(self.grid, self.incumbent.opening_cost)
+        self._branching = Branching(self.chains.graph)
+        self._leaves = Leaves(self.incumbent, proof.gap)
+        self._narrowed = self.grid  # its limits hold for every plan that beats the incumbent
+        self._known = self._narrowed_at = (
+            np.inf
+        )  # the incumbent's loss at the last refit, and start
         self._dual: DualBound | None = None
         self._open: list[tuple[float, int, Node]] = []
         self._order, self._turns, self._tried = count(), count(1), set[bytes]()
         self._settled = np.inf  # the least bound of the topologies that were settled one by one
-        self._root = self.relaxation.root()
+        self._started = False
 
     @property
     def cutoff(self) -> float:
@@ -58,59 +66,88 @@ class Tree:
 
     def start(self, budget: Budget) -> None:
         """Each solve expands around the flows of the last, so the first few gain much."""
-        node = self._root
-        for turn in range(_ROOT_SOLVES if node.bound < np.inf else 0):
+        incumbent = self.incumbent
+        if self._may_narrow():
+            self._narrowed_at, self._dual = incumbent.loss, None
+            self.chains.limit_currents(self.grid, incumbent.loss)
+            with suppress(OutOfTime):
+                self._narrowed = narrow_limits(
+                    self.chains, self._narrowed, incumbent, budget.portion(0.5)
+                )
+        self._known = incumbent.loss
+        self.chains.limit_currents(self.grid, self._known)
+        flow = None if incumbent.plan is None else (incumbent.voltage, incumbent.period_loss)
+        try:
+            self.relaxation = Relaxation(self.chains, self._narrowed, flow, budget)
+        except OutOfTime:
+            return
+        node = self.relaxation.root()
+        for turn in range(_ROOT_SOLVES):
             before, node = node.bound, self._solve(node, node.allowed.copy(), budget)
             self._report(node.bound)
             if node.bound >= self.cutoff or not budget.remaining_s:
                 break
-            self._round(node)
+            self._round(node, budget)
             if turn and node.bound - before < 0.02 * min(self.cutoff - node.bound, node.bound):
                 break
-        self._root = node
+        self._root, self._open, self._started = node, [], True
         self._keep(node)
+        if self._may_narrow() and self._open and budget.remaining_s:
+            self.start(budget)
 
     def grow(self, budget: Budget, nodes: float = np.inf) -> None:
         """It pauses after about so many nodes, and may be called again."""
         nodes += self.proof.nodes
-        for turn in self._turns:
+        for turn in self._turns if self._started else ():
             self._report(self._open[0][0] if self._open else np.inf)
             if not self._open or self.proof.settled or not budget.remaining_s:
                 return
             if self.proof.nodes >= nodes:
                 return
+            if self._may_narrow():
+                self.start(budget)
+                continue
             node = heapq.heappop(self._open)[2]
-            if node.extra is None:
+            if node.share is None:
                 self._keep(self._solve(node, node.allowed, budget))
             elif not self._finish(node, budget):
                 if turn % _ROUND_EVERY == 0 or self.incumbent.plan is None:
-                    self._round(node)
+                    self._round(node, budget)
                 self._split(node, budget)
+
+    def _may_narrow(self) -> bool:
+        better = self.incumbent.loss < _RESTART * self._narrowed_at
+        return better and bool(loose_limits(self._narrowed, self.incumbent.voltage).any())
 
     def _report(self, bound: float) -> None:
         """All that was dropped had reached the cutoff of its time, and cutoffs only fall."""
-        self.proof.raise_bound(min(bound, self._settled, self.cutoff) * self.grid.base_kva)
+        least = min(bound, self._settled, self.cutoff)
+        if least == np.inf:
+            self.proof.rule_out(SOURCE)
+        else:
+            self.proof.raise_bound(least * self.grid.base_kva, SOURCE)
 
     def _solve(self, parent: Node, allowed: Bools, budget: Budget) -> Node:
         if self.incumbent.loss < self._known:
             self._known, self._dual = self.incumbent.loss, None
             self.chains.limit_currents(self.grid, self._known)
-            self.relaxation.refit(self.incumbent.voltage)
+            with suppress(OutOfTime):
+                self.relaxation.refit(self.incumbent.voltage, budget)
         self.proof.nodes += 1
         return self.relaxation.solve(parent, allowed, self.cutoff, budget)
 
     def _keep(self, node: Node) -> None:
         if node.bound >= self.cutoff:
             return
-        size = node.prices.nbytes + node.centres.nbytes + 17 * len(node.allowed)
+        size = node.duals.nbytes + node.centres.nbytes + 17 * len(node.allowed)
         if len(self._open) * size > self._memory and self._open[0][0] < node.bound:
-            node = Node(node.allowed, self._root.prices, self._root.centres, node.bound)
+            node = Node(node.allowed, self._root.duals, self._root.centres, node.bound)
         heapq.heappush(self._open, (node.bound, next(self._order), node))
 
     def _split(self, node: Node, budget: Budget) -> None:
         """By what splits have gained before, after trying those that are little known."""
-        assert node.mass is not None
-        splits, moved, scores, evidence = self._branching.candidates(node.allowed, node.mass)
+        assert node.share is not None
+        splits, moved, scores, evidence = self._branching.candidates(node.allowed, node.share)
         known = np.flatnonzero(evidence >= _EVIDENCE)[:1]
         trials = np.flatnonzero(evidence < _EVIDENCE)
         trials = trials[scores[trials] >= 0.1 * scores[known].max(initial=0)][:_TRIALS]
@@ -128,59 +165,62 @@ class Tree:
                 best, children, idle = float(score(gains)), pair, 0
             if bound >= self.cutoff or not budget.remaining_s:
                 break
+        if not children:  # a node that cannot be split still counts, by its bound
+            self._settled = min(self._settled, node.bound)
         for child in children:
             child.bound = max(child.bound, bound)
             self._keep(child)
 
     def _finish(self, node: Node, budget: Budget) -> bool:
         """Bar the states that alone would reach the cutoff, and settle the rest if it is little."""
-        assert node.extra is not None
+        graph, periods = self.chains.graph, len(self.grid.weight)
+        reduced = np.zeros(len(node.allowed)) if node.reduced is None else node.reduced
         spare = self.cutoff - node.base
-        node.allowed &= node.extra < spare
-        most = _FEW_WITH_DG if len(self.grid.dg_bus) else _FEW
-        states = remaining(self.chains.graph, node.allowed, node.extra, spare, most)
+        node.allowed &= reduced < spare
+        few = _FEW_WITH_DG if len(self.grid.dg_bus) else _FEW
+        most = -(-few * len(self.relaxation.groups.weight) // periods)
+        states = remaining(graph, node.allowed, reduced, spare, most)
         if states is None:
             return False
-        closed, tolls = self.chains.closed(states), self.chains.graph.toll[states].sum(axis=1)
-        bounds = np.maximum(node.base + node.extra[states].sum(axis=1), node.bound)
+        closed, opening = self.chains.closed(states), graph.opening_cost[states].sum(axis=1)
+        bounds = np.maximum(node.base + reduced[states].sum(axis=1), node.bound)
         step = max(1, 2_000_000 // self.grid.p.size)
         for first in range(0, len(closed), step):
             rows = slice(first, first + step)
             if budget.remaining_s:
-                bounds[rows] = np.maximum(bounds[rows], self._screen(closed[rows]) + tolls[rows])
+                bounds[rows] = np.fmax(bounds[rows], self._screen(closed[rows]) + opening[rows])
         for k in np.argsort(bounds).tolist():
             if bounds[k] >= self.cutoff:
                 break
-            enough_kw = (self.cutoff - tolls[k]) * self.grid.base_kva
+            enough_kw = (self.cutoff - opening[k]) * self.grid.base_kva
             loss_kw = self._leaves.settle(closed[k], budget, enough_kw) if budget.remaining_s else 0
             if not budget.remaining_s:
                 node.bound = min(bounds[k], self.cutoff)
                 heapq.heappush(self._open, (node.bound, next(self._order), node))
                 break
-            settled = max(bounds[k], loss_kw / self.grid.base_kva + tolls[k])
-            self._settled = min(self._settled, settled)
+            settled = np.fmax(bounds[k], loss_kw / self.grid.base_kva + opening[k])
+            self._settled = min(self._settled, float(settled))
         return True
 
     def _screen(self, closed: Bools) -> Floats:
-        """A quick bound on each of these radial topologies."""
+        """A quick bound on each of these radial topologies; inf where a limit is surely broken."""
         grid, bounds = self.grid, np.zeros(len(closed))
         if not len(grid.dg_bus):
             scores = evaluate(grid, closed[:, None], *_no_units(grid, len(closed)))
-            bounds = np.where(
-                scores.violation > VIOLATION_PU * len(grid.weight), np.inf, scores.loss
-            )
-            bounds[scores.loss == np.inf] = 0.0
+            broken = trusted(scores.violation) > VIOLATION_PU * len(grid.weight)
+            bounds = np.where(broken, np.inf, trusted(scores.loss))
         if (unknown := bounds == 0).any():
-            self._dual = self._dual or DualBound(grid, self.incumbent.voltage)
-            bounds[unknown] = self._dual(closed[unknown], self.incumbent.period_loss) @ grid.weight
+            self._dual = self._dual or DualBound(self._narrowed, self.incumbent.voltage)
+            found = self._dual(closed[unknown], self.incumbent.period_loss)
+            bounds[unknown] = trusted(found) @ grid.weight
         return bounds
 
-    def _round(self, node: Node) -> None:
-        assert node.mass is not None
-        closed = self.chains.closed(nearest(self.chains.graph, node.allowed, node.mass)[None])
+    def _round(self, node: Node, budget: Budget) -> None:
+        assert node.share is not None
+        closed = self.chains.closed(nearest(self.chains.graph, node.allowed, node.share)[None])
         if (key := np.packbits(closed).tobytes()) not in self._tried:
             self._tried.add(key)
-            if within_max_changes(self.grid, closed)[0]:
+            if within_cap(self.grid, closed)[0] and budget.remaining_s:
                 self.incumbent.offer_switches(closed, NO_SITES)
 
 

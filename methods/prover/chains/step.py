@@ -1,7 +1,9 @@
-"""When the tree on chains runs, and for how long. Its kernels are loaded only if it does."""
+"""When the branch and bound on chains runs, and for how long. Its kernels load only if it does.
+
+See docs/theory/chains.md#assumptions.
+"""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -9,12 +11,15 @@ from feederbench.method import Budget
 from feederbench.powerflow.evaluation import smallest_problem
 from feederbench.powerflow.grid import Grid, build_grid
 from feederbench.powerflow.topology import initial_topology, log10_radial
-from feederbench.problem import Generator
 
+from ..arcs import is_passive
 from ..dispatch.leaves import Leaves
-from ..floor import floor_kw
+from ..features import ANY_DG
 from ..proof import Proof
+from ..supply_bound import bound_by_supply
 
+HANDLES = ANY_DG
+_LARGEST = 2e7  # periods times buses; beyond this, the folded loads would not fit in memory
 # Topologies times buses. So few are probed in less time than these kernels take to load.
 _FEW = 5e6
 # The model takes over unless the tree closes a quarter of its gap in this share of the time,
@@ -22,28 +27,36 @@ _FEW = 5e6
 _TRIAL, _FIRST_NODES = 0.3, 500
 
 
+def takes_chains(grid: Grid) -> bool:
+    fits = grid.p[:, :, 0].size <= _LARGEST or grid.hourly
+    return grid.features <= HANDLES and not grid.site_units and is_passive(grid) and fits
+
+
 def needs_chains(grid: Grid) -> bool:
     few = len(grid.weight) == 1 and log10_radial(grid) <= math.log10(_FEW / len(grid.vmin))
-    return not grid.site_units and not few
+    return takes_chains(grid) and not few
 
 
 def search_chains(proof: Proof, budget: Budget) -> None:
     grid = proof.grid
-    if grid.site_units or grid.hourly:
+    if grid.hourly or grid.site_units or not grid.features <= HANDLES:
         return
     if log10_radial(grid) < 0.1:
-        proof.raise_bound(Leaves(proof.incumbent, proof.gap).settle(initial_topology(grid), budget))
-    elif needs_chains(grid) and (grid.r >= 0).all():
+        bound_kw = Leaves(proof.incumbent, proof.gap).settle(initial_topology(grid), budget)
+        if bound_kw == np.inf:
+            proof.rule_out("the only topology")
+        else:
+            proof.raise_bound(bound_kw, "the only topology")
+    elif needs_chains(grid):
         _grow_while_it_gains(proof, budget)
 
 
 def _grow_while_it_gains(proof: Proof, budget: Budget) -> None:
-    from .search import Tree
+    from .search import BranchAndBound
 
-    tree = Tree(proof)
+    tree = BranchAndBound(proof)
     tree.start(budget)
-    if not proof.bound_kw:
-        proof.raise_bound(floor_kw(proof.grid, budget.portion(0.2)))
+    bound_by_supply(proof, budget)
     root_kw, trial = proof.bound_kw, budget.portion(_TRIAL)
 
     def gained(share: float) -> bool:
@@ -60,12 +73,36 @@ def _grow_while_it_gains(proof: Proof, budget: Budget) -> None:
 
 
 def compile_chains() -> None:
-    """Compile the kernels, or load them from the cache on disk."""
-    from .search import Tree
+    """Compile the kernels, or load them from the cache on disk. The two parts share none."""
+    compile_chain_bounds()
+    compile_chain_duals()
 
-    for generators in ((), (Generator(1, 10.0),)):
-        budget = Budget(np.inf)
-        grid = build_grid(replace(smallest_problem(), generators=generators))
-        tree = Tree(Proof(grid, budget, gap=0.0))
-        tree.start(budget)
-        tree.grow(budget)
+
+def compile_chain_bounds() -> None:
+    from .graph import find_chains
+    from .programme.columns import read_mixture
+    from .relaxation import Relaxation
+    from .topologies import remaining
+
+    grid = build_grid(smallest_problem())
+    chains = find_chains(grid)
+    relaxation = Relaxation(chains, grid, None, Budget())
+    node, zeros = relaxation.root(), np.zeros(len(chains.allowed))
+    setting = relaxation.narrow(node)
+    assert setting is not None
+    relaxation.set_up(node, setting)
+    relaxation.bound(node, setting)
+    read_mixture(chains.graph, setting.usual, relaxation.programme, zeros, node.centres)
+    remaining(chains.graph, node.allowed, zeros, np.inf, 1)
+
+
+def compile_chain_duals() -> None:
+    from .graph import find_chains
+    from .programme.cholesky import new_system
+    from .programme.columns import new_programme
+    from .programme.interior import find_duals, new_work
+
+    graph = find_chains(build_grid(smallest_problem())).graph
+    programme, system = new_programme(graph, 1, 5), new_system(graph, 1, 5)
+    empty = programme._replace(blocks=programme.blocks[:0])
+    find_duals(empty, system, new_work(system, 1), np.zeros(len(system.top)), 1.0, 1.0, 1.0)

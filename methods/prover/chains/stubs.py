@@ -2,6 +2,7 @@
 
 At the squared voltage v of the bus that feeds it, a load draws p + dp v and up to `more_p` on top,
 likewise q, and loses at least loss + dloss v. It holds its limits only for v from `low` to `high`.
+See docs/theory/chains.md#folded-loads.
 """
 
 from typing import Any, NamedTuple
@@ -14,77 +15,85 @@ from feederbench.powerflow.layout import Records
 
 from ..arcs import branch_sides
 from ..load_laws import envelope
-from .graph import UNIT_CORNERS, Chains, Graph
-from .intervals import Pair, clip, scaled, squared
+from ..output_limits import injection_range, output_limits
+from .graph import MARGIN, Chains, Graph
+from .intervals import ROUNDING, WIDE, Pair, clip, scaled, squared
 
 LOAD = np.dtype([(name, float) for name in "p dp more_p q dq more_q loss dloss low high v".split()])
-# In p.u. of voltage. Beyond what an incumbent may exceed, so that no accepted plan is left out.
-_MARGIN = 5e-6
+_LOWEST = 1e-6  # V^2; the power flow takes a thousand times this for a collapse
+# In p.u. Sums of larger terms would be rounded by more than ROUNDING, so such a fold is given up.
+_LARGEST = 1e4
+# The tail's V^2 rises by about 1 with the head's. Far below that, it says little about the head's.
+_LEAST_RESPONSE = 0.1
 
 
-class Demand(NamedTuple):
-    """Of T periods."""
+class Folded(NamedTuple):
+    """Of T periods. Every number is finite."""
 
     buses: Records  # [T, N] with their laterals
     loads: Records  # [T, L] what `Graph.loads` points to
-    usual: Floats  # [T, J] each junction's typical V^2
-    extremes: Floats  # [T, 4] the least P and Q that a line delivers, the most current and loss
+    extremes: Floats  # [T, 4] the most P and Q that flow backwards, the most current and loss
 
 
-def fold(chains: Chains, grid: Grid, voltage: Floats, usual: Floats) -> Demand:
-    """The loads are exact at `voltage[T, N]`, and valid at any other."""
-    margin = np.where(grid.is_substation, 0.0, _MARGIN)
-    grid = grid._replace(vmin=np.maximum(grid.vmin - margin, 1e-3), vmax=grid.vmax + margin)
-    buses, extremes = _own_demand(grid, voltage)
+def fold(chains: Chains, grid: Grid, voltage: Floats) -> Folded:
+    """The loads are closest to the truth at `voltage[T, N]`, and valid at any other."""
+    margin = np.where(grid.is_substation, 0.0, MARGIN)
+    vmin, vmax = np.sqrt([np.maximum(grid.vmin**2 - margin, _LOWEST), grid.vmax**2 + margin])
+    grid = grid._replace(vmin=vmin, vmax=vmax)
+    extremes = _extremes(grid)
     if not extremes[:, :2].any() and (grid.ratio == 1).all() and (grid.x >= 0).all():
-        source = grid.vmax[grid.is_substation].max()  # without reverse flow, nothing is higher
-        grid = grid._replace(vmax=np.minimum(grid.vmax, np.maximum(source, grid.vmin)))
-        buses, extremes = _own_demand(grid, voltage)
+        source = vmax[grid.is_substation].max()  # without reverse flow, nothing is higher
+        grid = grid._replace(vmax=np.minimum(vmax, np.maximum(source, vmin)))
 
-    graph, junctions = chains.graph, len(chains.junction_bus)
+    graph, buses = chains.graph, _own_demand(grid, voltage)
     loads = np.zeros((len(buses), graph.loads.max()), dtype=LOAD)
-    loads["high"] = grid.vmax.max() ** 2
+    loads["high"] = highest = grid.vmax.max() ** 2
     _fold_all(graph, chains.laterals, buses, loads)
-    first = 2 * graph.first_state[chains.count]
+    first, junctions = 2 * graph.first_state[chains.count], len(chains.junction_bus)
     loads[:, first : first + junctions] = buses[:, chains.junction_bus]
+    corners = output_limits(grid).corners().reshape(len(buses), 2, -1)
+    units = loads[:, first + junctions :][:, : corners.shape[2]]
+    units["p"], units["q"] = -corners[:, 0], -corners[:, 1]
 
-    p_max = grid.dg_p_max
-    q_max = np.minimum(grid.dg_q_max, p_max * grid.dg_tan)
-    knee = np.divide(q_max, grid.dg_tan, out=p_max.copy(), where=grid.dg_tan > 0)
-    units = loads[:, first + junctions :][:, : UNIT_CORNERS * len(grid.dg_bus)]
-    units["p"] = -np.stack([0 * knee, p_max, p_max, knee], axis=2).reshape(units.shape)
-    units["q"] = -np.stack([0 * knee, 0 * knee, q_max, q_max], axis=2).reshape(units.shape)
-    return Demand(buses, loads, usual, extremes)
+    most = 2 * extremes[:, 2].max() * vmax.max()
+    anything = -most, 0, 2 * most, -most, 0, 2 * most, -most, 0, _LOWEST, highest, 1
+    for records in (buses, loads):
+        sane = np.abs(records.view((float, len(LOAD)))) < WIDE
+        records[~sane.all(axis=2)] = anything
+    return Folded(buses, loads, extremes)
 
 
-def _own_demand(grid: Grid, voltage: Floats) -> tuple[Records, Floats]:
-    tap, gain, open_shunt = branch_sides(grid)
+def _own_demand(grid: Grid, voltage: Floats) -> Records:
+    open_shunt = branch_sides(grid)[2]
     constant, slope, spread = envelope(grid, voltage)
-    slope = slope + open_shunt
-    low, high = grid.vmin**2, grid.vmax**2
     buses = np.zeros(voltage.shape, dtype=LOAD)
-    for name, part in (("{}", constant), ("d{}", slope), ("more_{}", spread)):
+    for name, part in (("{}", constant), ("d{}", slope + open_shunt), ("more_{}", spread)):
         buses[name.format("p")], buses[name.format("q")] = part[:, 0], part[:, 1]
-    buses["dloss"], buses["low"], buses["high"] = open_shunt[0], low, high
-    buses["v"] = (voltage**2).clip(low, high)
+    buses["dloss"], buses["low"], buses["high"] = open_shunt[0], grid.vmin**2, grid.vmax**2
+    buses["v"] = voltage**2
+    return buses
 
-    least = constant + np.minimum(slope * low, slope * high)
-    most = constant + np.maximum(slope * low, slope * high) + spread
-    q_max = np.minimum(grid.dg_q_max, grid.dg_p_max * grid.dg_tan)
-    for unit, bus in enumerate(grid.dg_bus):
-        least[:, 0, bus] -= grid.dg_p_max[:, unit]
-        least[:, 1, bus] -= q_max[:, unit]
+
+@np.errstate(over="ignore", invalid="ignore")
+def _extremes(grid: Grid) -> Floats:
+    """From the load law itself, as its envelope may fall below 0 at low voltages."""
+    tap, gain, open_shunt = branch_sides(grid)
+    limits, highest = np.array([grid.vmin, grid.vmax])[:, None, None], grid.vmax.max()
+    terms = np.stack([grid.p, grid.q], axis=1) * limits[..., None] ** grid.exponents
+    charged, injected = open_shunt * limits**2, injection_range(grid)
+    least = terms.min(axis=0).sum(axis=3) + charged.min(axis=0) - injected[1]
+    most = terms.max(axis=0).sum(axis=3) + charged.max(axis=0) - injected[0]
     fed, shunts = ~grid.is_substation, gain / tap
     # No line of a tree carries more than all the buses' currents together.
     size = np.hypot(*np.moveaxis(np.maximum(-least, most), 1, 0)) / grid.vmin
-    current = size[:, fed].sum(axis=1) + np.hypot(*shunts).sum() * grid.vmax.max()
-    current *= np.exp(min(np.abs(np.log(grid.ratio)).sum(), 200.0))
-    reverse = least[:, :, fed].clip(max=0).sum(axis=2)
-    reverse += shunts.clip(max=0).sum(axis=(1, 2)) * high.max()
-    reverse[:, 1] += grid.x.clip(max=0).sum() * current**2
+    current = size[:, fed].sum(axis=1) + np.hypot(*shunts).sum() * highest
+    current *= np.maximum(grid.ratio, 1 / grid.ratio).prod()
+    reverse = -least[:, :, fed].clip(max=0).sum(axis=2)
+    reverse -= shunts.clip(max=0).sum(axis=(1, 2)) * highest**2
+    reverse[:, 1] -= grid.x.clip(max=0).sum() * current**2
     conductance = open_shunt[0].clip(min=0).sum() + shunts[0].clip(min=0).sum()
-    loss = grid.r.sum() * current**2 + conductance * high.max()
-    return buses, np.column_stack([reverse, current, loss])
+    loss = grid.r.sum() * current**2 + conductance * highest**2
+    return np.fmin(np.column_stack([reverse, current, loss]), WIDE)
 
 
 @kernel
@@ -125,17 +134,21 @@ def _feed(step: Any, load: Any) -> None:
     """Turn a load at the head of this line into the load that its tail sees.
 
     I^2 is its tangent plus an excess of at least 0. That makes all else linear in five terms:
-    1, the head's v, the two parts on top of the load, and the excess.
+    1, the head's v, the two parts on top of the load, and the excess. A fold that is given up
+    leaves a NaN in `p`, which passes to every load that holds it.
     """
     r, x, down, up = step["r"], step["x"], step["down"], step["up"]
     p, q, dp, dq = load["p"], load["q"], load["dp"] + step["head_g"], load["dq"] + step["head_b"]
     more_p, more_q, low, high = load["more_p"], load["more_q"], load["low"], load["high"]
+    if not abs(p) + abs(dp) + more_p + abs(q) + abs(dq) + more_q + low + high < _LARGEST:
+        load["p"] = np.nan
+        return
     if low <= high:
         ps, qs = scaled(dp, low, high), scaled(dq, low, high)
         least = squared(p + ps[0], p + ps[1] + more_p)[0]
         least += squared(q + qs[0], q + qs[1] + more_q)[0]
         low = max(low, least / (down * step["most"] ** 2))
-    if not low <= high:
+    if low > high:
         load["low"], load["high"] = 1.0, 0.0
         return
     v = clip(load["v"], low, high)
@@ -144,9 +157,11 @@ def _feed(step: Any, load: Any) -> None:
         off_p, off_q = p + (dp - a * down) * v, q + (dq - c * down) * v
         off = squared(off_p, off_p + more_p)[1] + squared(off_q, off_q + more_q)[1]
         excess = max(excess, off / (down * v))
+    current = 2 * (a * p + c * q), 2 * (a * dp + c * dq) - (a * a + c * c) * down, 2 * a, 2 * c, 1.0
+    box = (1.0, 1.0), (low, high), (0.0, more_p), (0.0, more_q), (0.0, 0.0)
+    excess = min(excess, max(step["most"] ** 2 - _range(current, box)[0], 0.0))
     box = (1.0, 1.0), (low, high), (0.0, more_p), (0.0, more_q), (0.0, excess)
 
-    current = 2 * (a * p + c * q), 2 * (a * dp + c * dq) - (a * a + c * c) * down, 2 * a, 2 * c, 1.0
     tail = 2 * (r * p + x * q), down + 2 * (r * dp + x * dq), 2 * r, 2 * x, 0.0
     tail = _plus((0.0, 0.0, 0.0, 0.0, 0.0), up, _plus(tail, r * r + x * x, current))
     lost = load["loss"], load["dloss"] + step["head_g"], 0.0, 0.0, 0.0
@@ -156,7 +171,7 @@ def _feed(step: Any, load: Any) -> None:
     load["dp"], load["dq"] = dp + step["tail_g"], dq + step["tail_b"]
     load["dloss"] = dloss + step["tail_g"]
     low, high = _range(tail, box)
-    load["low"], load["high"] = low - 1e-12, high + 1e-12
+    load["low"], load["high"] = low - ROUNDING, high + ROUNDING
 
 
 Terms = tuple[float, float, float, float, float]
@@ -179,6 +194,6 @@ def _range(terms: Terms, box: tuple[Pair, ...]) -> Pair:
 @subroutine
 def _against(terms: Terms, tail: Terms, box: tuple[Pair, ...]) -> tuple[float, float, float]:
     """A line in the tail's V^2 that lies under `terms`, and how far at most."""
-    slope = terms[1] / tail[1] if tail[1] > 0.1 else 0.0
+    slope = terms[1] / tail[1] if tail[1] > _LEAST_RESPONSE else 0.0
     low, high = _range(_plus(terms, -slope, tail), box)
     return low, slope, high - low

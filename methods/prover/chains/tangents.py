@@ -3,6 +3,7 @@
 With (a, c) = S / v in that flow, each line has I^2 = 2 (a P + c Q) - (a^2 + c^2) v + |A|^2 / v for
 A = S - (a, c) v. That is an identity, so all is linear but for the last term, the line's excess.
 The linear part is written in x: how far the tail's V^2 and the head's P and Q are from that flow.
+See docs/theory/chains.md#a-chain-that-feeds-through.
 """
 
 from typing import Any, NamedTuple
@@ -70,9 +71,10 @@ def linearise(graph: Graph, buses: Records, end: int, centre: Floats, at: Tangen
         v = ends[TAIL_V, 0]
         lines[k, 0, 0] = (ends[TAIL_P, 0] + dp * v) / (v * step["down"])
         lines[k, 1, 0] = (ends[TAIL_Q, 0] + dq * v) / (v * step["down"])
-        advance(step, at, k, ends, 0, 0.0)
-        for column in range(1, 4):
-            lines[k, 0, column], lines[k, 1, column] = advance(step, at, k, ends, column, 0.0)
+        for column in range(4):
+            off_p, off_q = advance(step, at, k, ends, column, 0.0)
+            if column:
+                lines[k, 0, column], lines[k, 1, column] = off_p, off_q
 
     # So far the first variable has been the head's V^2.
     per_tail = 1 / max(ends[TAIL_V, 1], LEAST_RESPONSE)

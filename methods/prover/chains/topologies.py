@@ -1,4 +1,7 @@
-"""From a node to whole topologies: all that it has left, if they are few, or one that is near."""
+"""From a node to whole topologies: all that it has left, if they are few, or one that is near.
+
+See docs/theory/chains.md#the-search.
+"""
 
 import numpy as np
 from scipy.sparse import coo_array
@@ -12,8 +15,10 @@ from .graph import Graph
 _STEPS_PER_TOPOLOGY = 40
 
 
-def remaining(graph: Graph, allowed: Bools, extra: Floats, spare: float, most: int) -> Ints | None:
-    """states[K, C] of each topology whose `extra` sums to less than `spare`, if K <= `most`."""
+def remaining(
+    graph: Graph, allowed: Bools, reduced: Floats, spare: float, most: int
+) -> Ints | None:
+    """states[K, C] of each topology whose `reduced` sums to less than `spare`, if K <= `most`."""
     chains = len(graph.first_step) // 2
     first = graph.first_state[:chains]
     usable = allowed[: graph.first_state[chains]]
@@ -21,24 +26,24 @@ def remaining(graph: Graph, allowed: Bools, extra: Floats, spare: float, most: i
     found = np.empty((most, chains), dtype=np.int64)
     space = np.empty((4, chains + 1), dtype=np.int64), np.empty(chains + 1)
     count = _list(
-        graph, allowed, extra, spare, order, *space, np.empty_like(graph.first_end), found
+        graph, allowed, reduced, spare, order, *space, np.empty_like(graph.first_end), found
     )
     return None if count < 0 else found[:count]
 
 
-def nearest(graph: Graph, allowed: Bools, mass: Floats) -> Ints:
+def nearest(graph: Graph, allowed: Bools, share: Floats) -> Ints:
     """states[C]: the spanning tree of the chains that feed through most. It may not be radial."""
     chains = len(graph.first_step) // 2
     first, last = graph.first_state[:chains], graph.first_state[1 : chains + 1] - 1
-    share = np.where(allowed, mass, -1.0)[: last[-1] + 1]
-    through = mass[first] + mass[last]
-    share[first] = share[last] = -2
+    usable = np.where(allowed, share, -1.0)[: last[-1] + 1]
+    through = share[first] + share[last]
+    usable[first] = usable[last] = -2
     block = np.repeat(np.arange(chains), last + 1 - first)
-    best = np.lexsort((share, block))[last]
+    best = np.lexsort((usable, block))[last]
     # Each chain is a node too, as parallel chains would merge. All substations are node 0.
     ends = (graph.junction[: 2 * chains] - graph.roots + 1).clip(min=0)
     middle = len(graph.first_end) + np.arange(chains)
-    cost = np.column_stack([np.ones(chains), 4 - through - (share[best] < 0)]).ravel()
+    cost = np.column_stack([np.ones(chains), 4 - through - (usable[best] < 0)]).ravel()
     size = int(middle[-1]) + 1
     links = coo_array(
         (cost, (ends.astype(np.int32), middle.repeat(2).astype(np.int32))), (size,) * 2
@@ -52,7 +57,7 @@ def nearest(graph: Graph, allowed: Bools, mass: Floats) -> Ints:
 def _list(
     graph: Graph,
     allowed: Bools,
-    extra: Floats,
+    reduced: Floats,
     spare: float,
     order: Ints,
     space: Ints,
@@ -102,7 +107,7 @@ def _list(
             parent[b] = -1
         s = max(s + 1, first)
         while s <= last:
-            fits = allowed[s] and spent[depth] + extra[s] < spare
+            fits = allowed[s] and spent[depth] + reduced[s] < spare
             fits = fits and changes[depth] + graph.changes[s] + least[depth + 1] <= 0
             fits = fits and (s == first or not due[depth] & 1 or parent[a] >= 0)
             fits = fits and (s == last or not due[depth] & 2 or parent[b] >= 0)
@@ -113,7 +118,7 @@ def _list(
             depth -= 1
             continue
         state[depth], state[depth + 1] = s, -1
-        spent[depth + 1] = spent[depth] + extra[s]
+        spent[depth + 1] = spent[depth] + reduced[s]
         changes[depth + 1] = changes[depth] + graph.changes[s]
         depth += 1
     return -1

@@ -1,1 +1,4 @@
-"""Bounds over many periods. It imports `chains`, `dispatch` and the shared proof."""
+"""Bounds over many periods, derived in `docs/theory/schedules.md`.
+
+It imports `chains`, `siting` and the prover's shared modules.
+"""

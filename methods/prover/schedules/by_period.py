@@ -2,6 +2,7 @@
 
 Without new units, only a cap on operations joins the periods. Leaving it out can only lower the
 loss, so the snapshots' bounds hold under a cap too.
+See docs/theory/schedules.md#one-period-at-a-time.
 """
 
 from collections.abc import Callable
@@ -14,8 +15,10 @@ from feederbench.powerflow.dispatch import NO_SITES
 from feederbench.powerflow.grid import Bools, Grid, one_period
 from feederbench.powerflow.plan import Plan
 
+from ..features import ANY_DG
 from ..proof import Proof, within_gap
 
+HANDLES = ANY_DG
 _LOOSE_GAP = 0.01  # where time is short, all periods are brought this far before any goes further
 _SHARERS = 48  # a long series is proved in part, as shorter shares would prove nothing
 
@@ -42,8 +45,10 @@ def prove_by_period(
 
     `advance` takes a snapshot's proof as far as it can in the time.
     """
+    if proof.grid.site_units or not proof.grid.features <= HANDLES:
+        return np.empty((0, len(proof.grid.r)), dtype=bool)
     snapshots, loose = _snapshots(proof), max(tight, _LOOSE_GAP)
-    total_kw, last = 0.0, None
+    total_kw, last, sources = 0.0, None, set[str]()
 
     def attempt(snapshot: _Snapshot, gap: float, seconds: float) -> None:
         nonlocal total_kw, last
@@ -56,7 +61,7 @@ def prove_by_period(
             part.incumbent.offer(snapshot.plan)
         if last is not None:
             part.incumbent.offer_switches(last.closed, NO_SITES)
-        part.raise_bound(snapshot.bound_kw)
+        part.raise_bound(snapshot.bound_kw, "")
         advance(part, share)
         total_kw += snapshot.weight * (part.bound_kw - snapshot.bound_kw)
         snapshot.plan = last = part.incumbent.plan
@@ -64,7 +69,11 @@ def prove_by_period(
         snapshot.spent_s = budget.elapsed_s - began
         snapshot.stuck = not part.settled and snapshot.spent_s < 0.5 * seconds
         proof.nodes, proof.trouble = proof.nodes + part.nodes, part.trouble or proof.trouble
-        proof.raise_bound(total_kw)
+        sources.add(part.proved_by)
+        if part.bound_kw == np.inf:
+            proof.rule_out(part.proved_by)
+        else:
+            proof.raise_bound(total_kw, ", ".join(sorted(sources - {""})))
 
     waiting, gap, reserve = snapshots, tight, 1.5
     while waiting and budget.remaining_s and not proof.settled:
@@ -97,5 +106,5 @@ def _snapshots(proof: Proof) -> list[_Snapshot]:
 def _offer_together(proof: Proof, snapshots: list[_Snapshot]) -> None:
     plans = {t: s.plan for s in snapshots for t in s.periods if s.plan is not None}
     if len(plans) == len(proof.grid.weight):
-        in_order = (plans[t] for t in sorted(plans))
+        in_order = (plans[t][:5] for t in sorted(plans))
         proof.incumbent.offer(Plan(*map(np.concatenate, zip(*in_order, strict=True))))

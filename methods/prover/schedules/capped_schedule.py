@@ -1,4 +1,7 @@
-"""Bound a schedule under a cap on operations: a tree on chains for each period, with tolls."""
+"""Bound a schedule under a cap on operations, by a branch and bound on chains for each period.
+
+See docs/theory/schedules.md#a-cap-on-switch-operations.
+"""
 
 from dataclasses import replace
 
@@ -9,59 +12,66 @@ from feederbench.powerflow.dispatch import NO_SITES
 from feederbench.powerflow.grid import Bools, Grid, one_period
 from feederbench.powerflow.topology import log10_radial
 
-from ..enumeration import can_probe
+from ..chains.step import takes_chains
+from ..enumeration import can_enumerate
+from ..features import ANY_DG
 from ..proof import Proof
-from .tolls import Tolls, TollSearch
+from .opening_costs import MultiplierSearch, OpeningCosts
 
-_MOST_PRICES = 60_000  # lines times periods
+HANDLES = ANY_DG
+SOURCE = "Lagrangian relaxation of the cap on operations"
+_MOST_DUALS = 60_000  # lines times periods
 _ROUNDS = 4
-# Of the gap that the tolls must leave, and of the loss. So little is not worth proving.
+# Of the gap that the relaxation must leave, and of the loss. So little is not worth proving.
 _SLACK, _MOST_SLACK = 0.05, 1e-3
 _NODES_A_TURN = 50
 
 
-def needs_tolls(grid: Grid) -> bool:
-    capped = grid.hourly and grid.max_operations >= 0 and not grid.site_units
-    if not capped or len(grid.weight) < 2 or len(grid.r) * len(grid.weight) > _MOST_PRICES:
+def needs_opening_costs(grid: Grid) -> bool:
+    capped = grid.hourly and grid.max_operations >= 0 and grid.features <= HANDLES
+    if not capped or len(grid.weight) < 2 or len(grid.r) * len(grid.weight) > _MOST_DUALS:
         return False
-    return bool((grid.r >= 0).all()) and log10_radial(grid) > 0.1 and not can_probe(grid)
+    return takes_chains(grid) and log10_radial(grid) > 0.1 and not can_enumerate(grid)
 
 
-def prove_with_tolls(proof: Proof, starts: Bools, budget: Budget) -> None:
+def prove_capped_schedule(proof: Proof, starts: Bools, budget: Budget) -> None:
     """`starts[:, M]` are good in some period. A round's trees show what the search missed."""
-    grid, incumbent, search = proof.grid, proof.incumbent, TollSearch(proof.grid)
+    grid, incumbent = proof.grid, proof.incumbent
+    if not (grid.features <= HANDLES and takes_chains(grid)):
+        return
+    search = MultiplierSearch(grid)
     for closed in starts:
         if incumbent.plan is None and budget.remaining_s:
             incumbent.offer_switches(closed[None], NO_SITES)
     for _ in range(_ROUNDS):
         if incumbent.plan is None or proof.settled:
             return
-        tolls = search.run(np.vstack([starts, incumbent.plan.closed]), budget.portion(0.15))
-        if tolls is None:
+        costs = search.run(np.vstack([starts, incumbent.plan.closed]), budget.portion(0.15))
+        if costs is None:
             return
-        promised_kw = min(tolls.promised * grid.base_kva, incumbent.loss_kw)
+        promised_kw = min(costs.promised * grid.base_kva, incumbent.loss_kw)
         left = min(_SLACK * (1 - promised_kw / incumbent.loss_kw), _MOST_SLACK)
         slack_kw = max(left, 0.5 * proof.gap) * promised_kw
         if promised_kw - slack_kw <= proof.bound_kw:
             return
-        starts = _grow_trees(proof, tolls, slack_kw, budget)
+        starts = _grow_trees(proof, costs, slack_kw, budget)
         if len(starts) == len(grid.weight):
             incumbent.offer_switches(starts, NO_SITES)
 
 
-def _grow_trees(proof: Proof, tolls: Tolls, slack_kw: float, budget: Budget) -> Bools:
+def _grow_trees(proof: Proof, costs: OpeningCosts, slack_kw: float, budget: Budget) -> Bools:
     """Always the one that lacks most. Returns the best topology of each period that was begun."""
-    from ..chains.search import Tree
+    from ..chains.search import BranchAndBound
 
     grid, quiet = proof.grid, replace(budget, listener=None)
-    gap = slack_kw / ((tolls.promised + tolls.refund) * grid.base_kva)
-    parts = [Proof(one_period(grid, t), quiet, gap, row) for t, row in enumerate(tolls.per_line)]
-    trees: list[Tree] = []
+    gap = slack_kw / ((costs.promised + costs.offset) * grid.base_kva)
+    parts = [Proof(one_period(grid, t), quiet, gap, row) for t, row in enumerate(costs.per_line)]
+    trees: list[BranchAndBound] = []
     lacking_kw, bounds_kw = np.zeros((2, len(parts)))
     while budget.remaining_s and not proof.settled:
         if (t := len(trees)) < len(parts):
-            parts[t].incumbent.offer_switches(tolls.best[t][None], NO_SITES)
-            trees.append(Tree(parts[t], sharers=len(parts)))
+            parts[t].incumbent.offer_switches(costs.best[t][None], NO_SITES)
+            trees.append(BranchAndBound(parts[t], sharers=len(parts)))
             trees[t].start(quiet)
         elif lacking_kw[t := int(lacking_kw.argmax())] > 0:
             trees[t].grow(quiet, _NODES_A_TURN)
@@ -70,7 +80,11 @@ def _grow_trees(proof: Proof, tolls: Tolls, slack_kw: float, budget: Budget) -> 
         part, bounds_kw[t] = parts[t], parts[t].bound_kw
         done = part.settled or trees[t].exhausted
         lacking_kw[t] = 0 if done else grid.weight[t] * (part.incumbent.loss_kw - part.bound_kw)
-        proof.raise_bound(float(bounds_kw @ grid.weight) - tolls.refund * grid.base_kva)
+        proof.raise_bound(float(bounds_kw @ grid.weight) - costs.offset * grid.base_kva, SOURCE)
     proof.nodes += sum(part.nodes for part in parts)
     plans = [part.incumbent.plan for part in parts]
     return np.array([p.closed[0] for p in plans if p is not None], bool).reshape(-1, len(grid.r))
+
+
+# The old names, until their last callers have moved.
+needs_tolls, prove_with_tolls, can_probe = needs_opening_costs, prove_capped_schedule, can_enumerate

@@ -1,7 +1,9 @@
 """The rows of the programme, and a sparse Cholesky factor with one dense panel for each junction.
 
-A junction has, for each period, rows for P, Q, P d and Q d, and one between each two of its ends
-for d. One more says that it is fed once. The cap on changes has the last row.
+A junction has, for each period, rows for P, Q, P d and Q d, for N and N d if there is a commodity,
+and one between each two of its ends for d. One more says that it is fed once.
+The cap on changes has the last row.
+See docs/theory/chains.md#finding-good-duals.
 """
 
 import heapq
@@ -14,13 +16,14 @@ from feederbench.powerflow.jit import subroutine
 
 from ..graph import Graph
 
-_TYPICAL = np.array([1.0, 1.0, 0.05, 0.05, 0.05, 0.05])
+_D = 4  # the position of d among the terms of an end
+_TYPICAL = np.array([1.0, 1.0, 0.05, 0.05, 0.05, 1.0, 0.05])
 
 
 class System(NamedTuple):
-    """A block takes 10 T + 3 things. Its E entries lead from these to rows, d to two of them."""
+    """A block takes 2 T width + 3 terms. Its E entries lead from these to rows; d has two."""
 
-    thing: Ints  # [E]
+    term: Ints  # [E]
     sign: Floats  # [E]
     row: Ints  # [B, E] or -1
     place: Ints  # [B, E, E] in `values`, or -1
@@ -35,27 +38,29 @@ class System(NamedTuple):
     found: Ints  # [rows]
 
 
-def new_system(graph: Graph, periods: int) -> System:
+def new_system(graph: Graph, periods: int, width: int) -> System:
     order, below = _elimination(graph)
-    degree = np.diff(graph.first_end)
-    widths = [*(periods * (degree[order] + 3) + 1).tolist(), *[1] * graph.capped]
+    entries, balances = np.append(np.arange(width), _D), np.delete(np.arange(width), _D)
+    per_period = np.diff(graph.first_end) + width - 2
+    widths = [*(periods * per_period[order] + 1).tolist(), *[1] * graph.capped]
     first_column = np.cumsum([0, *widths], dtype=np.int64)
     count = int(first_column[-1])
 
-    row: Ints = np.full((len(graph.junction), periods, 6), -1)
+    row: Ints = np.full((len(graph.junction), periods, width + 1), -1)
     fed = np.full(len(graph.junction), -1)
     for panel, j in enumerate(order):
         ends = graph.ends[graph.first_end[j] : graph.first_end[j + 1]]
-        start = first_column[panel] + np.arange(periods) * (degree[j] + 3)
-        row[ends, :, :4] = start[:, None] + np.arange(4)
-        row[ends[:-1], :, 4] = row[ends[1:], :, 5] = start + 4 + np.arange(len(ends) - 1)[:, None]
+        start = first_column[panel] + np.arange(periods) * per_period[j]
+        row[ends[:, None], :, balances] = start + np.arange(width - 1)[:, None]
+        between = start + width - 1 + np.arange(len(ends) - 1)[:, None]
+        row[ends[:-1], :, _D] = row[ends[1:], :, width] = between
         fed[ends] = first_column[panel + 1] - 1
     typical = np.ones(count + 1)
-    typical[row] = _TYPICAL
+    typical[row] = _TYPICAL[entries]
     blocks = len(fed) // 2
-    row = row.reshape(blocks, 2, periods, 6).swapaxes(1, 2).reshape(blocks, -1)
+    row = row.reshape(blocks, 2, periods, width + 1).swapaxes(1, 2).reshape(blocks, -1)
     row = np.column_stack([row, fed.reshape(-1, 2), np.full(blocks, graph.capped * count - 1)])
-    thing = (5 * np.arange(2 * periods)[:, None] + [0, 1, 2, 3, 4, 4]).ravel()
+    term = (width * np.arange(2 * periods)[:, None] + entries).ravel()
 
     last = [len(order)] * graph.capped
     columns = np.split(np.arange(count), first_column[1:-1])
@@ -72,8 +77,8 @@ def new_system(graph: Graph, periods: int) -> System:
     within = keys.searchsorted(own * count + down[lower]) - first_row[own]
     place[lower] = top[across[lower]] + within
     return System(
-        np.append(thing, 10 * periods + np.arange(3)),
-        np.array([1.0, 1, 1, 1, 1, -1] * 2 * periods + [1.0] * 3),
+        np.append(term, 2 * width * periods + np.arange(3)),
+        np.array([*[1.0] * width, -1.0] * 2 * periods + [1.0] * 3),
         np.ascontiguousarray(row),
         place,
         typical[:-1],

@@ -1,7 +1,8 @@
 """The interior-point algebra of one cone: moments X and slacks S, both 3 x 3 and positive definite.
 
-S is the item's priced cost as a quadratic in (1, P, Q), less its part's price and less
+S is the item's Lagrangian cost as a quadratic in (1, P, Q), less its part's dual and less
 t (1 - P^2) and t (1 - Q^2). Steps are those of Helmberg, Kojima and Monteiro, with t eliminated.
+See docs/theory/chains.md#finding-good-duals.
 """
 
 from typing import Any
@@ -16,19 +17,19 @@ Six = tuple[float, float, float, float, float, float]
 
 
 @subroutine
-def _priced(cone: Any, y: Floats, cost: float) -> Six:
+def _with_duals(cone: Any, y: Floats, cost: float) -> Six:
     f = cone["taken"]
     a, b, c, d, e, g = f[COST, 0], f[COST, 1], f[COST, 2], f[COST, 3], f[COST, 4], f[COST, 5]
     a, b, c, d, e, g = a * cost, b * cost, c * cost, d * cost, e * cost, g * cost
-    for i in range(10):
+    for i in range(cone["terms"]):
         a, b, c = a + y[i] * f[i, 0], b + y[i] * f[i, 1], c + y[i] * f[i, 2]
         d, e, g = d + y[i] * f[i, 3], e + y[i] * f[i, 4], g + y[i] * f[i, 5]
     return a, b, c, d, e, g
 
 
 @subroutine
-def _fill(m: Floats, q: Six, price: float, t: Floats) -> None:
-    m[0, 0], m[1, 1], m[2, 2] = q[0] - price - t[0] - t[1], q[3] + t[0], q[5] + t[1]
+def _fill(m: Floats, q: Six, dual: float, t: Floats) -> None:
+    m[0, 0], m[1, 1], m[2, 2] = q[0] - dual - t[0] - t[1], q[3] + t[0], q[5] + t[1]
     m[0, 1] = m[1, 0] = 0.5 * q[1]
     m[0, 2] = m[2, 0] = 0.5 * q[2]
     m[1, 2] = m[2, 1] = 0.5 * q[4]
@@ -52,8 +53,8 @@ def _invert(m: Floats, out: Floats) -> None:
 
 @subroutine
 def least_value(cone: Any, y: Floats, mu: float) -> float:
-    """Choose t, and return the highest price that then keeps S positive."""
-    q, t = _priced(cone, y, 1.0), cone["t"]
+    """Choose t, and return the highest dual that then keeps S positive."""
+    q, t = _with_duals(cone, y, 1.0), cone["t"]
     _, p, r = lowest_pair(q[1], q[2], q[3], q[4], q[5], (-1.0, 1.0), (-1.0, 1.0))
     t[0] = max(-0.5 * p * (q[1] + 2 * q[3] * p + q[4] * r), 0.0)
     t[1] = max(-0.5 * r * (q[2] + 2 * q[5] * r + q[4] * p), 0.0)
@@ -67,9 +68,9 @@ def least_value(cone: Any, y: Floats, mu: float) -> float:
 
 
 @subroutine
-def centre(cone: Any, price: float, slack: float, mu: float) -> None:
+def centre(cone: Any, dual: float, slack: float, mu: float) -> None:
     s = cone["S"]
-    s[0, 0] -= price + 0.5 * slack
+    s[0, 0] -= dual + 0.5 * slack
     for i in range(2):
         s[i + 1, i + 1] += 0.25 * slack
         cone["t"][i] += 0.25 * slack
@@ -99,7 +100,7 @@ def reduce(cone: Any, taken: Floats, normal: Floats, offset: int) -> float:
             for n in range(6):
                 k[m, n] -= b[i, m] * b[i, n] * scale
     weight = max(k[0, 0], 1e-12 * x[0, 0] * z[0, 0])
-    for i in range(10):
+    for i in range(cone["terms"]):
         total = 0.0
         for m in range(1, 6):
             total += f[i, m] * k[0, m]
@@ -118,7 +119,7 @@ def reduce(cone: Any, taken: Floats, normal: Floats, offset: int) -> float:
 
 @subroutine
 def aim(cone: Any, mu: float, trust: float) -> float:
-    """The moments to go to if no price moved, with Mehrotra's correction. Returns their mass."""
+    """The moments to go to if no dual moved, with Mehrotra's correction. Returns their share."""
     g, z, dx, ds = cone["g"], cone["Z"], cone["dX"], cone["dS"]
     if not mu:
         for m in range(6):
@@ -143,17 +144,17 @@ def aim(cone: Any, mu: float, trust: float) -> float:
 
 @subroutine
 def add_taken(cone: Any, step: float, total: Floats) -> None:
-    """What the aim takes, if only its part's price moves, by `step`."""
+    """What the aim takes, if only its part's dual moves, by `step`."""
     for m in range(6):
         moment = cone["g"][m] + cone["K"][0, m] * step
-        for i in range(10):
+        for i in range(cone["terms"]):
             total[i] += cone["taken"][i, m] * moment
 
 
 @subroutine
 def follow(cone: Any, dy: Floats, step: float) -> None:
-    """The cone's own step, for these steps of the prices."""
-    q = _priced(cone, dy, 0.0)
+    """The cone's own step, for these steps of the duals."""
+    q = _with_duals(cone, dy, 0.0)
     k, b, dt, dx, x = cone["K"], cone["b"], cone["dt"], cone["dX"], cone["X"]
     first = second = 0.0
     for m in range(6):

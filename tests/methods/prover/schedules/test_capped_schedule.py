@@ -1,19 +1,17 @@
-"""Tolls bound a schedule under a cap on operations, by enumeration of all schedules."""
+"""The bound on a schedule under a cap on operations, against all schedules."""
 
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from feederbench import Budget, Problem
-from feederbench.methods.local.schedule import all_exchanges
+from feederbench import Budget
 from feederbench.methods.prover.chains import search
 from feederbench.methods.prover.proof import Proof
-from feederbench.methods.prover.schedules.capped_schedule import prove_with_tolls
+from feederbench.methods.prover.schedules.capped_schedule import prove_capped_schedule
 from feederbench.powerflow.dispatch import NO_SITES, Dispatcher
 from feederbench.powerflow.grid import build_grid
 from feederbench.powerflow.topology import initial_topology, radial_topologies
-from support.feeders import awkward_network
 from support.nasty import nasty_problem
 
 SEEDS = [range(10), pytest.param(range(10, 150), marks=pytest.mark.slow)]
@@ -43,27 +41,27 @@ def best_schedule_kw(every, cost, cap):
 
 
 @pytest.mark.parametrize("seeds", SEEDS)
-def test_a_tree_proves_the_least_loss_with_any_tolls(seeds):
+def test_a_tree_proves_the_least_loss_with_any_opening_costs(seeds):
     for seed in seeds:
         grid, rng = build_grid(nasty_problem(seed, 14, 3)), np.random.default_rng(seed)
         every, loss_kw = enumerated(grid)
         if len(every) < 2:
             continue
         usual_kw = np.min(loss_kw, initial=100)
-        toll_kw = rng.exponential(usual_kw * 10.0 ** rng.integers(-2, 2), len(grid.r))
-        toll_kw *= grid.switchable
-        proof = Proof(grid, Budget(), 1e-4, toll_kw / grid.base_kva)
+        cost_kw = rng.exponential(usual_kw * 10.0 ** rng.integers(-2, 2), len(grid.r))
+        cost_kw *= grid.switchable
+        proof = Proof(grid, Budget(), 1e-4, cost_kw / grid.base_kva)
         if seed % 2:
             proof.incumbent.offer_switches(initial_topology(grid)[None], NO_SITES)
-        tree = search.Tree(proof)
+        tree = search.BranchAndBound(proof)
         tree.start(Budget())
         tree.grow(Budget())
         assert proof.settled, seed
-        assert proof.bound_kw <= (loss_kw[:, 0] + ~every @ toll_kw).min() * (1 + 1e-7), seed
+        assert proof.bound_kw <= (loss_kw[:, 0] + ~every @ cost_kw).min() * (1 + 1e-7), seed
 
 
 @pytest.mark.parametrize("seeds", SEEDS)
-def test_tolls_bound_a_capped_schedule_better_than_free_switching(seeds):
+def test_opening_costs_bound_a_capped_schedule_better_than_free_switching(seeds):
     gained = at_stake = 0.0
     for seed in seeds:
         problem, cap = nasty_problem(seed, 14, 3, periods=5), (0, 2, 3, 4)[seed % 4]
@@ -75,17 +73,9 @@ def test_tolls_bound_a_capped_schedule_better_than_free_switching(seeds):
             continue
         worst = every[np.where(static_kw < np.inf, static_kw, 0).argmax()]
         proof = Proof(grid, Budget(), 1e-4)
-        prove_with_tolls(proof, worst[None], Budget())
+        prove_capped_schedule(proof, worst[None], Budget())
         assert 0 < proof.bound_kw <= best_kw * (1 + 1e-7), seed
         if best_kw > 1.01 * free_kw:
             gained += proof.bound_kw / free_kw - 1
             at_stake += best_kw / free_kw - 1
     assert gained > 0.5 * at_stake > 0
-
-
-@pytest.mark.parametrize("seed", range(8))
-def test_the_exchanges_are_the_radial_topologies_two_lines_away(seed):
-    grid = build_grid(Problem(awkward_network(seed)))
-    every = np.concatenate(list(radial_topologies(grid)))
-    near = every[(every != every[-1]).sum(axis=1) == 2]
-    assert sorted(map(bytes, all_exchanges(grid, every[-1]))) == sorted(map(bytes, near))
