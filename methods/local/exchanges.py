@@ -42,6 +42,7 @@ class Survey(NamedTuple):
     today: Bools  # [M] closed
     max_changes: int  # lines that may differ from that
     guided: bool  # the objective follows the loss
+    shuffled: bool  # it may oppose the loss, as import does where loads follow voltage
     row: Floats  # [COLUMNS]
     totals: Floats  # [2, TOTALS] of the last topology, and of the end of a descent
     flows: Floats  # [N, T, 4] J and then E, as real and imaginary parts, times sqrt(weight)
@@ -59,6 +60,7 @@ def new_survey(grid: Grid) -> Survey:
         today=np.array(grid.normally_closed, dtype=bool),
         max_changes=len(grid.r) if grid.max_changes is None else min(grid.max_changes, len(grid.r)),
         guided=guided,
+        shuffled=bool(grid.objective.import_kw and grid.exponents.any()),
         row=np.zeros(COLUMNS),
         totals=np.zeros((2, TOTALS)),
         flows=np.zeros((buses, len(grid.weight), 4)),
@@ -145,6 +147,8 @@ def rank_exchanges(
                     for part in range(2):
                         moved, rise = flows[bus, t, part], flows[new, t, 2 + part]
                         change += moved * (loop_r * moved + 2 * (rise - flows[old, t, 2 + part]))
+                if survey.shuffled:  # the estimate's later digits are as good as random
+                    change = (change * 1e6) % 1.0
                 wanted = change < cutoff and (repair or change != 0 or not survey.guided)
                 if wanted and _may_exchange(survey, tie, feeding[bus], spare):
                     count = _insert(
@@ -189,17 +193,19 @@ def descend(
     unit_bus: Ints,
     dg_p: Floats,
     dg_q: Floats,
-    heed_limits: bool,
+    penalty: float,
     max_surveys: int,
 ) -> tuple[int, bool]:
     """Make exchanges in `closed` while they help, with DG output held, and fill `survey.totals[1]`.
 
+    The violation times the penalty counts with the value. If that is inf, the limits come first.
     Returns the surveys taken, and whether it paused at `max_surveys`.
     """
     new, best, least = survey.totals[0], survey.totals[1], np.inf
     for i in range(TOTALS):
         best[i] = np.inf
     surveys = tried = count = 0
+    heed_limits = penalty == np.inf
     while surveys == 0 or tried < count:
         if surveys > max_surveys and not tried:
             return surveys, True
@@ -207,7 +213,9 @@ def descend(
         if surveys:
             closed[tie], closed[cut] = True, False
         solved = take_survey(feeder, tree, survey, closed, unit_bus, dg_p, dg_q)
-        merit = new[VALUE] + TIE_BREAK * new[LOSS]
+        merit = (
+            new[VALUE] + TIE_BREAK * new[LOSS] + (0.0 if heed_limits else penalty * new[VIOLATION])
+        )
         better = merit < least - 1e-9 * new[SCALE]
         if heed_limits and max(best[VIOLATION], new[VIOLATION]) > 0:
             better = new[VIOLATION] < best[VIOLATION] * (1 - 1e-6) or (

@@ -75,7 +75,7 @@ class IteratedSearch:
                 break
             grid = self._grid._replace(p=self._grid.p * share, q=self._grid.q * share)
             light = Neighbourhood(grid, self._budget)
-            closed = light.descended(light.dispatched(closed, site_bus), False).closed
+            closed = light.descended(light.dispatched(closed, site_bus), 0.0).closed
             start = self.moves.dispatched(closed, site_bus)
         self._record(start)
         return start
@@ -100,10 +100,13 @@ class IteratedSearch:
         if self._ties and (not relocate or rng.random() < 0.5):
             current = moves.kicked(current, rng.random((1 + int(rng.random() * _MAX_KICK), 2)))
             if not moves.has_units:
-                # A detour through topologies that break the limits reaches others that hold them.
-                return moves.descended(current, rng.random() < 0.5)
+                return (
+                    moves.descended(current, np.inf)
+                    if rng.random() < 0.5
+                    else moves.detour(current)
+                )
             if rng.random() < 0.5:
-                current = moves.descended(current, False)
+                current = moves.detour(current)
             if current.key not in self._settled:
                 current = moves.dispatched(current.closed, current.site_bus)
         return current
@@ -125,7 +128,7 @@ class IteratedSearch:
 
     def _improve(self, start: Candidate) -> Candidate | None:
         moves = self.moves
-        if self._ties and (new := moves.descended(start, True)).beats(start):
+        if self._ties and (new := moves.descended(start, np.inf)).beats(start):
             redone = moves.dispatched(new.closed, new.site_bus) if moves.has_units else new
             return redone if redone.beats(new) else new
         promising = self._is_promising(start)

@@ -16,7 +16,12 @@ from feederbench.powerflow.dispatch import (
 )
 from feederbench.powerflow.evaluation import compile_kernels, power_flow, smallest_problem
 from feederbench.powerflow.grid import Bools, Grid, Ints, build_grid
-from feederbench.powerflow.periods import sample_periods, select_periods
+from feederbench.powerflow.periods import (
+    merge_periods,
+    nearest_samples,
+    sample_periods,
+    select_periods,
+)
 from feederbench.powerflow.plan import Plan
 from feederbench.powerflow.topology import initial_topology
 from feederbench.problem import Problem
@@ -36,8 +41,10 @@ HANDLES = BASIC_FEATURES | {
     "size_steps",
     "q_min",
     "reactive_dispatch",
+    "generation_curves",
 }
 _SAMPLE = 24  # periods that stand for a long profile while searching
+_MERGED = 3  # groups of periods, on which sites are sought first
 
 
 def local_search(
@@ -105,9 +112,23 @@ def _schedule(
 def _search_all(
     grid: Grid, closed: Bools, sites: Ints, rng: np.random.Generator, budget: Budget, effort: float
 ) -> SearchResult:
+    """Where each set of sites takes a dispatch in every period, it starts on merged periods."""
+    evaluations = 0
+    dispatched = len(grid.dg_bus) or any(kind.dispatch != "fixed" for kind in grid.new_units)
+    if grid.site_units and dispatched and len(grid.weight) > 2 * _MERGED:
+        effort /= 2
+        chosen, group = nearest_samples(grid, _MERGED)
+        group[chosen[0]] = -1  # the peak stays apart, as that is where limits bind
+        quiet = replace(budget.portion(0.4), listener=None)
+        coarse = IteratedSearch(merge_periods(grid, group), rng, quiet)
+        best = coarse.run(closed, sites, effort)
+        closed, sites, evaluations = best.closed, best.site_bus, coarse.moves.evaluations
     search = IteratedSearch(grid, rng, budget)
     best = search.run(closed, sites, effort)
-    evaluations, progress = search.moves.evaluations, tuple(search.progress)
+    progress = tuple(
+        s._replace(evaluations=evaluations + (s.evaluations or 0)) for s in search.progress
+    )
+    evaluations += search.moves.evaluations
     return SearchResult(best.plan, best.value, best.violation, evaluations, progress)
 
 
@@ -118,12 +139,12 @@ def _search_on_sample(
     (periods, weight), evaluations = sample_periods(grid, _SAMPLE), 0
     budget = replace(budget, listener=None)  # a sample's value is not the problem's
     while True:
-        search = IteratedSearch(select_periods(grid, periods, weight), rng, budget.portion(0.6))
-        best = search.run(closed, sites, effort)
-        closed, sites = best.closed, best.site_bus
-        evaluations += search.moves.evaluations
+        sample = select_periods(grid, periods, weight)
+        found = _search_all(sample, closed, sites, rng, budget.portion(0.6), effort)
+        closed, sites = found.plan.closed[0], found.plan.site_bus
+        evaluations += found.evaluations
         plan, value, violation = optimise_dispatch(grid, closed[None], sites, budget)
-        if not violation or best.violation or not budget.remaining_s:
+        if not violation or found.violation or not budget.remaining_s:
             break
         worst = int(power_flow(grid, plan).violation.argmax())
         if worst in periods or len(periods) == MAX_TIED_PERIODS:

@@ -1,5 +1,6 @@
 """The moves of the local search, on one topology for all of a grid's periods."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +19,7 @@ from .exchanges import TIE_BREAK, descend, kick, new_survey, rank_exchanges, tak
 from .relocation import rank_relocations
 
 _ROUNDS_PER_CALL = 16
+_PENALTIES = (0.5, 1.5, 5, 15, 50)  # by turns, on a period's violation, as multiples of the value
 
 
 class Candidate(NamedTuple):
@@ -68,6 +70,7 @@ class Neighbourhood:
         self._surveys = self._dispatches = 0
         self._has_prices = any(grid.objective[VIOLATION:])
         self.has_units = len(grid.dg_bus) + grid.site_units > 0
+        self._penalties = itertools.cycle(_PENALTIES)
         self.guided = self._survey.guided
 
     @property
@@ -105,10 +108,9 @@ class Neighbourhood:
         return self.best_of(closed[None], site_bus[None])
 
     def descended(
-        self, start: Candidate, heed_limits: bool, may_close: Bools | None = None
+        self, start: Candidate, penalty: float, may_close: Bools | None = None
     ) -> Candidate:
-        """The end of a descent by exchanges, with DG output held."""
-        heed_limits |= not self.guided  # least import, for one, lies as far beyond them as it can
+        """The end of a descent by exchanges, with DG output held; see `descend`."""
         closed, held = start.closed.copy(), self._held(start)
         may_close = self._survey.switchable & ~closed if may_close is None else may_close
         priced = 0.0
@@ -116,23 +118,33 @@ class Neighbourhood:
             priced = fixed_value(self.grid, closed[None, None], start.site_size[None]).item()
         while True:
             surveys, paused = descend(
-                *self._state, closed, may_close, *held, heed_limits, self._per_call
+                *self._state, closed, may_close, *held, penalty, self._per_call
             )
             self._surveys += surveys
             if not paused or not self._budget.remaining_s:
                 return Candidate(*_scores(self._survey.totals[1], priced), closed, *start[5:])
 
+    def detour(self, start: Candidate, may_close: Bools | None = None) -> Candidate:
+        """A descent that may break the limits, to reach other topologies that hold them.
+
+        Less loss tends to keep the limits by itself. Other objectives need a penalty, as least
+        import would otherwise lead as far beyond them as it can.
+        """
+        soft = not self.guided and start.scale < np.inf
+        penalty = next(self._penalties) * start.scale / len(self.grid.weight) if soft else 0.0
+        return self.descended(start, penalty, may_close)
+
     def kicked(self, start: Candidate, draws: Floats) -> Candidate:
-        """Random exchanges, then a descent that may not undo them and ignores the limits."""
+        """Random exchanges, then a detour that may not undo them."""
         closed = start.closed.copy()
         may_close = self._survey.switchable & ~closed
         kick(*self._state, closed, may_close, draws)
-        return self.descended(start._replace(closed=closed), False, may_close)
+        return self.detour(start._replace(closed=closed), may_close)
 
     def annealed(
         self, start: Candidate, temperatures: Floats, rounds: int, rng: np.random.Generator
     ) -> Candidate:
-        """Visit each tie `rounds` times at each temperature, then descend, ignoring the limits.
+        """Visit each tie `rounds` times at each temperature, then make a detour.
 
         The currents are those of the latest topology that had a power flow. Where the time will
         not last, the rounds are cut so that it still cools.
@@ -151,7 +163,7 @@ class Neighbourhood:
                     steps = min(rounds - first, _ROUNDS_PER_CALL) * len(flow.ties)
                     anneal(flow, temperature, rng.random(steps))
             start = start._replace(closed=flow.closed)
-        return self.descended(start, False)
+        return self.detour(start)
 
     def exchanges(self, start: Candidate, count: int) -> Bools:
         """The topologies [:, M] of up to `count` exchanges, the most promising first."""
