@@ -241,8 +241,9 @@ def _bus_demand(problem: Problem) -> tuple[Floats, Floats, Floats]:
 
     for shunt in network.shunts:
         add(shunt.bus, 2.0, shunt.p_kw, shunt.q_kvar)
-    for injection in network.injections:
-        add(injection.bus, 0.0, -injection.p_kw, -injection.q_kvar)
+    own_kw, own_kvar = problem.own_generation
+    for k, injection in enumerate(network.injections):
+        add(injection.bus, 0.0, -own_kw[:, k], -own_kvar[:, k])
     for unit in problem.generators:
         if unit.dispatch == "fixed":
             output_kw = unit.p_max_kw * problem.availability(unit)
