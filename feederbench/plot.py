@@ -29,7 +29,7 @@ from feederbench.report.statistics.accuracy import samples
 from feederbench.report.statistics.comparison import Comparison
 from feederbench.report.statistics.contest import Contest
 from feederbench.report.text import listed
-from feederbench.store import read_records
+from feederbench.store import read_claims, read_records
 
 __all__ = [
     "accuracy",
@@ -207,7 +207,9 @@ def _draw(
         folder, records = None, [runs] if isinstance(runs, Record) else list(runs)
     if not all(isinstance(record, Record) for record in records):
         raise InputError("give a results folder, or records such as read_records(folder)[0]")
-    found = Comparison(records, read_options(folder, options))
+    found = Comparison(
+        records, read_options(folder, options), read_claims(folder) if folder else ()
+    )
     with style.theme():
         plot = draw(Sheet(Contest(found)), *more)
         if plot is None:

@@ -4,6 +4,7 @@ Options are given here, or kept in DIR/report.yaml:
   against=ga                  the method that the others are tested against
   methods=pso,ga              the order of methods; the same for problems
   methods.ga=GA               a label; the same for problems
+  only_methods=ga,pso         limits the report to these; the same for only_problems
   draw=bus118,bus136          the problems that get figures of their own
   columns=1                   every figure one column wide, or 2
   column_in=3.5 page_in=7.16  those widths, in inches
@@ -19,9 +20,10 @@ from feederbench.cli.arguments import Parser
 from feederbench.cli.console import show_summary, status, warn
 from feederbench.errors import InputError
 from feederbench.files import writing_to
-from feederbench.record import Record
-from feederbench.report.options import parse_options, read_options
-from feederbench.store import read_records, refresh_table
+from feederbench.record import CheckedClaim, Record
+from feederbench.report.options import Options, parse_options, read_options
+from feederbench.report.statistics.comparison import Comparison
+from feederbench.store import read_claims, read_records, refresh_table
 from feederbench.suite import with_shipped
 
 
@@ -39,22 +41,28 @@ def main(arguments: list[str]) -> int:
     records, left_out = refresh_table(source) if has_runs else read_records(source)
     if not records and left_out:
         raise InputError(f"no record can be read: {left_out[0]}")
-    if not records:
+    claims = read_claims(source)
+    if not (records or claims):
         raise InputError(f"{source}: no runs/*.json here; give the `out` folder of a run or study")
     warn(*left_out)
-    show_summary(with_shipped(records))
-    publish(records, folder, left_out, **options)
+    shown = Comparison(with_shipped(records), Options(**options), claims)
+    show_summary([*shown.records, *shown.given])
+    publish(records, folder, left_out, claims, **options)
     return 0
 
 
 def publish(
-    records: Sequence[Record], folder: Path, left_out: Sequence[str], **options: Any
+    records: Sequence[Record],
+    folder: Path,
+    left_out: Sequence[str],
+    claims: Sequence[CheckedClaim] | None = None,
+    **options: Any,
 ) -> None:
     with status("Writing the report"), writing_to(folder):
         from feederbench.report.page.render import write
 
         # The page may be published, so it names files without this machine's folders.
         warnings = [message.removeprefix(f"{folder}{os.sep}") for message in left_out]
-        written = write(with_shipped(records), folder, warnings, options)
+        written = write(with_shipped(records), folder, warnings, options, claims)
     warn(*written.remarks)
     print(f"{written.headline}\nReport: {written.paths[0]}")

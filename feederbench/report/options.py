@@ -10,6 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 from feederbench.errors import InputError
 
 FILE = "report.yaml"
+_LISTS = ("draw", "only_methods", "only_problems")
 
 
 class Options(BaseModel):
@@ -18,6 +19,8 @@ class Options(BaseModel):
     against: str | None = None  # the method that the others are tested against
     methods: dict[str, str | None] = {}  # new labels, in the order wanted; or a list, for order
     problems: dict[str, str | None] = {}
+    only_methods: list[str] | None = None  # the report is limited to these
+    only_problems: list[str] | None = None
     draw: list[str] | None = None  # the problems that get figures of their own; unless set, a few
     columns: int | None = Field(
         default=None, ge=1, le=2
@@ -30,7 +33,7 @@ class Options(BaseModel):
     def _order_alone(cls, value: Any) -> Any:
         return dict.fromkeys(map(str, value)) if isinstance(value, list | tuple) else value
 
-    @field_validator("draw", mode="before")
+    @field_validator(*_LISTS, mode="before")
     @classmethod
     def _one_name(cls, value: Any) -> Any:
         return [value] if isinstance(value, str) else value
@@ -50,7 +53,7 @@ def parse_options(assignments: Sequence[str]) -> dict[str, Any]:
             old = given.get(group, {})
             given[group] = old | {name: value} if dot else dict.fromkeys(names) | old
         else:
-            given[key] = names if key == "draw" else value
+            given[key] = names if key in _LISTS else value
     return given
 
 

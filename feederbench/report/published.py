@@ -11,8 +11,9 @@ from typing import Any
 from feederbench import suite
 from feederbench.config.schema import GeneratorConfig
 from feederbench.problem.problem import DEFAULT_VMAX_PU, DEFAULT_VMIN_PU
-from feederbench.record import Record
+from feederbench.record import CheckedClaim, Decisions, Record
 from feederbench.report.labels import DEFAULTS, problem_settings
+from feederbench.verdict import Verdict
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,11 @@ class PublishedRow:
     time_s: float | None
     vmin_pu: float
     cause: str  # of its difference from the optimum here, where one is known
+    # Its switch set under the AC check, with the best dispatch of the DG: the paper gives none.
+    ac_kw: float | None = None
+    ac_vmin_pu: float | None = None
+    verdict: str = ""  # holds, differs or violated
+    fault: str = ""  # the limit that it breaks
 
 
 @dataclass(frozen=True)
@@ -56,7 +62,16 @@ def published_rows() -> tuple[PublishedRow, ...]:
 
     def parse(row: dict[str, str]) -> PublishedRow:
         fields: dict[str, Any] = dict(row)
-        for name in ("best_kw", "worst_kw", "mean_kw", "deviation", "time_s", "vmin_pu"):
+        for name in (
+            "best_kw",
+            "worst_kw",
+            "mean_kw",
+            "deviation",
+            "time_s",
+            "vmin_pu",
+            "ac_kw",
+            "ac_vmin_pu",
+        ):
             fields[name] = float(row[name]) if row[name] else None
         fields["open_lines"] = tuple(map(int, row["open_lines"].split()))
         fields["cause"] = " ".join(causes[key] for key in row["cause"].split())
@@ -72,10 +87,38 @@ def rows_for(record: Record) -> list[PublishedRow]:
     return [row for row in published_rows() if (row.case, row.load) == key]
 
 
+class PaperClaim(CheckedClaim):
+    """A row of the paper, which also prints a spread and a time."""
+
+    row: PublishedRow
+
+
+def paper_claims(record: Record) -> list[PaperClaim]:
+    """The same rows, as any other table of published plans stands in a report."""
+    return [
+        PaperClaim(
+            label=row.method,
+            source=row.reference or "Mahdavi et al.",
+            problem_id=record.problem_id,
+            config=record.config,
+            network=record.network,
+            load=record.load,
+            claimed_loss_kw=row.best_kw,
+            claimed_vmin_pu=row.vmin_pu,
+            verdict=row.verdict,  # type: ignore[arg-type]
+            reason=row.cause,
+            decisions=Decisions(open_lines=[list(row.open_lines)]),
+            ac=Verdict((row.fault,) * bool(row.fault), row.ac_kw, vmin_pu=row.ac_vmin_pu),
+            row=row,
+        )
+        for row in rows_for(record)
+    ]
+
+
 def best_known(record: Record) -> BestKnown | None:
     if own := suite.reference(record):
-        source = f"suite {suite.VERSION}: {own.found_by}"
-        return BestKnown(own.loss_kw, source, 1e-6 * own.loss_kw, own.bound_kw, own.bound_by)
+        source = f"{own.suite} {suite.VERSIONS[own.suite]}: {own.found_by}"
+        return BestKnown(own.value, source, 1e-6 * abs(own.value), own.bound, own.bound_by)
     if (known := _known_problem(record)) is None:
         return None
     decimals = len(known["loss_kw"].partition(".")[2])

@@ -4,7 +4,7 @@ from feederbench.errors import InputError
 from feederbench.report.options import parse_options, read_options
 from feederbench.report.page.caveats import caveats
 from feederbench.report.statistics.comparison import Comparison
-from support.records import make_study
+from support.records import make_record, make_study
 
 RECORDS = make_study(4, ["miqcp", "ga", "pso"], 1)
 
@@ -38,6 +38,7 @@ def test_the_command_line_goes_over_the_folders_file(tmp_path):
         (["columns=3"], "columns"),
         (["ga"], "KEY=VALUE"),
         (["against=de"], "there are 'miqcp', 'ga' and 'pso'"),
+        (["only_methods=ga,de"], "only_methods=de: none goes by that name"),
         (["methods.ga=pso"], "would be labelled 'pso'"),
     ],
 )
@@ -48,3 +49,13 @@ def test_a_bad_option_is_named(assignments, cause):
 
 def test_a_name_that_fits_nothing_gets_a_warning():
     assert "'de'" in caveats(compared("methods.de=DE"))[0]
+
+
+def test_a_report_can_be_limited_and_keeps_the_best_known_of_all_runs():
+    records = [
+        make_record(m, 100 + n, problem={"case": c}) for n, m in enumerate("abc") for c in "xy"
+    ]
+    options = read_options(None, parse_options(["only_methods=b,c", "only_problems=y"]))
+    found = Comparison(records, options)
+    assert (labels(found.variants), labels(found.instances)) == (["b", "c"], ["y"])
+    assert [cell.score for cell in found.cells] == [1, 2] and len(found.records) == 2

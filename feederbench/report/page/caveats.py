@@ -29,7 +29,7 @@ def unfair(comparison: Comparison) -> list[str]:
     strays = [
         instance.label
         for instance in comparison.instances
-        if any(run.study == suite.known.STUDY for cell in instance.cells for run in cell.runs)
+        if any(run.study in suite.VERSIONS for cell in instance.cells for run in cell.runs)
         and suite.reference(instance.example) is None
     ]
     if strays:

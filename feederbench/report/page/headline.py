@@ -1,7 +1,7 @@
 """The sentences that open the page. Each says only what a test, a proof or a count supports."""
 
 import statistics
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 from feederbench.report.page.planning import planning_finding
@@ -28,7 +28,11 @@ def finding(contest: Contest) -> list[str]:
     """The first sentence is the headline."""
     comparison, block = contest.comparison, contest.block
     if not comparison.records:
-        return planning_finding(comparison) or ["There are no runs to report."]
+        return (
+            planning_finding(comparison)
+            or _published(comparison)
+            or ["There are no runs to report."]
+        )
     if not any(instance.best_cell for instance in comparison.instances):
         return ["No run gave an answer that passed the AC check.", *_failures(comparison)]
     sentences = planning_finding(comparison)
@@ -44,7 +48,8 @@ def finding(contest: Contest) -> list[str]:
         records[MOST_RECORDS:] = [f"And so on {len(records) - MOST_RECORDS} more problems."]
     standing = _standing(contest) if comparison.chosen or block is None else []
     claims = [] if _load_law(comparison) else _claims(comparison)
-    return sentences + standing + records + _proofs(comparison) + claims + _failures(comparison)
+    sentences += standing + records + _proofs(comparison) + _published(comparison)
+    return sentences + claims + _failures(comparison)
 
 
 def _names(variants: Sequence[Variant]) -> str:
@@ -177,6 +182,25 @@ def _proofs(comparison: Comparison) -> list[str]:
         off = f". Such an answer is up to {worst:.3f}% above the best known"
         sentences.append(f"{sentence}{off * (worst > DRAW_PERCENT)}.")
     return sentences
+
+
+def _published(comparison: Comparison) -> list[str]:
+    claims = [claim for instance in comparison.quoted for claim in instance.claims]
+    if not claims:
+        return []
+    words = {"holds": "confirms", "differs": "finds another figure for", "violated": "rejects"}
+    counts = Counter(claim.verdict for claim in claims)
+    parts = [f"{how} {counts[verdict]}" for verdict, how in words.items() if counts[verdict]]
+    sentences = [f"Of {counted(len(claims), 'published plan')}, the AC check {listed(parts)}."]
+    if below := sum(claim.below_bound for claim in claims):
+        sentences.append(f"In {below} of them the printed figure lies below a proved lower bound.")
+    better = [
+        instance.label
+        for instance in comparison.quoted
+        if instance.best_known and instance.best_known.source.startswith("published")
+        if instance.best_cell and instance.gap_percent(instance.best_cell.lowest) > DRAW_PERCENT
+    ]
+    return sentences + [f"A published plan beats every run on {listed(better)}."] * bool(better)
 
 
 def _failures(comparison: Comparison) -> list[str]:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import jinja2
 
 from feederbench.notices import across_runs
-from feederbench.record import Record
+from feederbench.record import CheckedClaim, Record
 from feederbench.report.figures import style
 from feederbench.report.figures.style import Plot, Sheet
 from feederbench.report.options import read_options
@@ -23,6 +23,7 @@ from feederbench.report.statistics.per_problem import too_few_seeds
 from feederbench.report.statistics.proofs import alarms, new_records
 from feederbench.report.tables.formats import Table, to_csv, to_latex, to_markdown
 from feederbench.report.text import counted, listed, plain, public
+from feederbench.store import read_claims
 
 PAGE = "report.html"
 MOST_PAGE_ROWS = 300  # of a table; its files have them all
@@ -37,9 +38,14 @@ class Written(NamedTuple):
 
 
 def write(
-    records: Iterable[Record], folder: Path, warnings: Sequence[str], options: Mapping[str, Any]
+    records: Iterable[Record],
+    folder: Path,
+    warnings: Sequence[str],
+    options: Mapping[str, Any],
+    claims: Iterable[CheckedClaim] | None,
 ) -> Written:
-    comparison = Comparison(records, read_options(folder, options))
+    own = read_claims(folder) if claims is None else claims
+    comparison = Comparison(records, read_options(folder, options), own)
     contest = Contest(comparison)
     paths, in_use = replace_files(folder, report_files(contest, warnings))
     remarks = [f"alarm: {line}" for line in alarms(comparison)] + new_records(comparison)
@@ -92,6 +98,7 @@ def _subject(comparison: Comparison) -> str:
         f"{counted(len(comparison.instances), 'problem')}"
     )
     counts += f", {len(comparison.shipped):,} of them shipped" * bool(comparison.shipped)
+    counts += "; the report is limited to these" * comparison.limited
     return f"study {listed(studies)}: {counts}" if studies else counts
 
 

@@ -16,7 +16,7 @@ from feederbench.report.labels import problem_settings
 from feederbench.report.statistics import accuracy, families
 from feederbench.report.statistics.grid import DRAW_PERCENT, Instance
 from feederbench.report.tables import accuracy as accuracy_tables
-from feederbench.report.tables import context, planning, results, scenarios, verdict
+from feederbench.report.tables import context, planning, published, results, scenarios, verdict
 from feederbench.report.tables.formats import Table
 from feederbench.report.text import slug
 
@@ -42,7 +42,8 @@ def sections(sheet: Sheet) -> Iterator[Section]:
     """Some tables may have no rows, and some sections nothing in them."""
     comparison, contest = sheet.comparison, sheet.contest
     attempted = sum(bool(variant.attempted) for variant in comparison.variants)
-    drawn = f"Figures show the {len(sheet.looks)} best ranked of {attempted} methods."
+    drawn = f"Figures show the {len(sheet.looks)} best ranked of {attempted} methods; the option "
+    drawn += "only_methods chooses others."
     shipped = (
         "Methods marked as shipped were not run here: their results came with the suite, and "
         "compare by evaluations, not by seconds."
@@ -97,7 +98,9 @@ def sections(sheet: Sheet) -> Iterator[Section]:
             results.success(comparison),
         ],
     )
-    yield Section("Beside the paper", [context.published(comparison), context.causes(comparison)])
+    yield Section(
+        "Published results", [published.published(comparison), published.causes(comparison)]
+    )
     yield _accuracy(sheet, found, laws=bool(by_exponent))
     over_time = (planning.energy, planning.schedules, planning.reductions)
     yield Section("Over time", [table(comparison) for table in over_time])

@@ -11,7 +11,7 @@ from feederbench import suite
 from feederbench.errors import InputError
 from feederbench.problem.loads import LOAD_CLASSES
 from feederbench.problem.objective import MEASURES
-from feederbench.record import Record, known_fault
+from feederbench.record import CheckedClaim, Record, known_fault
 from feederbench.report.labels import (
     BUDGET_KEYS,
     last_part,
@@ -20,6 +20,7 @@ from feederbench.report.labels import (
     with_names,
 )
 from feederbench.report.options import Options
+from feederbench.report.published import paper_claims
 from feederbench.report.statistics.grid import Cell, Instance, Variant, valid_value
 from feederbench.report.text import counted, listed, natural_order, plain
 from feederbench.store.proofs import confronted
@@ -34,10 +35,16 @@ class Comparison:
     Seconds are kept only for the machine that did most runs, as no others compare with them.
     """
 
-    def __init__(self, records: Iterable[Record], options: Options | None = None) -> None:
+    def __init__(
+        self,
+        records: Iterable[Record],
+        options: Options | None = None,
+        claims: Iterable[CheckedClaim] = (),
+    ) -> None:
         self.options = options or Options()
         ordered = sorted(records, key=lambda r: (r.shipped, r.seed, r.repeat, r.id))
-        ordered = confronted(list(map(_without_doubtful_proof, ordered)))
+        claims = [*claims, *suite.claims(ordered)]
+        ordered = confronted(list(map(_without_doubtful_proof, ordered)), claims)
         self.given = [record for record in ordered if record.given]  # plans that no method found
         self.own = [record for record in ordered if not (record.shipped or record.given)]
         self.shipped = [record for record in ordered if record.shipped]
@@ -67,6 +74,7 @@ class Comparison:
             if _detail(record) > _detail(known):
                 problems[record.problem_id] = record
 
+        problems = {claim.problem_id: _stand_in(claim) for claim in claims} | problems
         examples = {key: list(own.values()) for key, own in methods.items()}
         names = {key: of_problems.get(key) for key in problems}
         instances = {
@@ -96,6 +104,44 @@ class Comparison:
         for cell in self.cells:
             cell.instance.cells.append(cell)
             cell.variant.cells.append(cell)
+        for claim in claims:
+            instances[claim.problem_id].claims.append(claim)
+        for instance in self.instances:
+            instance.claims += paper_claims(instance.example)
+        self._limit()
+        self.quoted = [instance for instance in self.instances if instance.claims]
+        self.instances = [instance for instance in self.instances if instance.cells]
+
+    def _limit(self) -> None:
+        """To the methods and problems that the user names."""
+        self.limited = bool(self.options.only_methods or self.options.only_problems)
+        self.instances = self._only(self.instances, self.options.only_problems, "only_problems")
+        variants = self._only(self.variants, self.options.only_methods, "only_methods")
+        if not self.limited:
+            return
+        self.cells = [
+            c for c in self.cells if c.variant in variants and c.instance in self.instances
+        ]
+        for instance in self.instances:
+            instance.hidden = [cell for cell in instance.cells if cell.variant not in variants]
+            instance.cells = [cell for cell in instance.cells if cell.variant in variants]
+        for variant in variants:
+            variant.cells = [cell for cell in variant.cells if cell.instance in self.instances]
+        self.variants = [variant for variant in variants if variant.cells]
+        kept = {record.id for cell in self.cells for record in cell.records}
+        self.records, self.own, self.shipped = (
+            [record for record in records if record.id in kept]
+            for records in (self.records, self.own, self.shipped)
+        )
+        if self.options.only_problems:
+            problems = {instance.example.problem_id for instance in self.instances}
+            self.given = [record for record in self.given if record.problem_id in problems]
+
+    def _only(self, items: list[Item], names: Sequence[str] | None, key: str) -> list[Item]:
+        wanted = [
+            item for n in names or () for item in self.named(items, n) or [self.one(items, n, key)]
+        ]
+        return [item for item in items if item in wanted or not names]
 
     @cached_property
     def ranking(self) -> list[Variant]:
@@ -118,7 +164,9 @@ class Comparison:
 
     @cached_property
     def objectives(self) -> set[str]:
-        return {instance.example.objective for instance in self.instances} or {"loss"}
+        return {instance.example.objective for instance in [*self.instances, *self.quoted]} or {
+            "loss"
+        }
 
     @property
     def words(self) -> str:
@@ -129,8 +177,9 @@ class Comparison:
 
     def scope(self, instances: Sequence[Instance]) -> str:
         """The one problem's label, or a count that says how much of the suite it covers."""
-        total = len(suite.references())
-        part = self.shipped and all(suite.reference(i.example) for i in instances)
+        names = {known and known.suite for known in (suite.reference(i.example) for i in instances)}
+        part = self.shipped and len(names) == 1 and None not in names
+        total = len(suite.references(names.pop())) if part else 0
         if part and len(instances) < total:
             share = f"{len(instances)} of the suite's {total} problems"
             return f"{instances[0].label} ({share})" if len(instances) == 1 else share
@@ -181,6 +230,12 @@ def _without_doubtful_proof(record: Record) -> Record:
         return record
     claim = record.claim.model_copy(update={"gap": None})
     return record.model_copy(update={"status": status, "reason": fault, "claim": claim})
+
+
+def _stand_in(claim: CheckedClaim) -> Record:
+    """Enough of a record to name a problem that only published plans answer."""
+    names = {"problem_id", "config", "case", "network", "load", "profile", "objective"}
+    return Record.model_construct(id=claim.problem_id, **claim.model_dump(include=names))
 
 
 def _untimed(record: Record) -> Record:

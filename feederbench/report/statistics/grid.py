@@ -12,7 +12,7 @@ from functools import cached_property
 from feederbench.problem.objective import MEASURES
 from feederbench.record import CheckedClaim, Nearest, Record, value_of
 from feederbench.report.published import BestKnown, best_known
-from feederbench.report.text import joined, number, public
+from feederbench.report.text import joined, number, plain, public
 
 DRAW_PERCENT = 0.01  # the exact methods' own optimality gap: smaller differences mean nothing
 SUCCESS_PERCENT = 0.1  # a run succeeds if it is this close to the best known value
@@ -93,6 +93,13 @@ class Instance:
     example: Record
     cells: list[Cell] = field(default_factory=list, repr=False)
     block: str | None = None  # the study's name for it
+    hidden: list[Cell] = field(default_factory=list, repr=False)  # outside a limited report
+    claims: list[CheckedClaim] = field(default_factory=list, repr=False)  # published plans
+
+    @property
+    def every_cell(self) -> list[Cell]:
+        """What is known of a problem does not depend on which methods a report shows."""
+        return self.cells + self.hidden
 
     @cached_property
     def best_cell(self) -> Cell | None:
@@ -105,12 +112,16 @@ class Instance:
 
     @cached_property
     def best_known(self) -> BestKnown | None:
-        """The lowest valid value of these runs, unless a lower one is on record."""
-        known = self.on_record
-        found = min((value for cell in self.cells for value in cell.values), default=None)
-        if found is None or (known and known.value + known.rounding < found):
-            return known
-        return BestKnown(found, "these runs")
+        """The lowest valid value of these runs, unless a lower one is published or on record."""
+        found = [BestKnown(cell.lowest, "these runs") for cell in self.every_cell if cell.values]
+        found += [
+            BestKnown(value, f"published: {plain(claim.label)}", 1e-5 * abs(value))
+            for claim in self.claims
+            if claim.ac and claim.ac.passed
+            if (value := value_of(claim.ac, claim.objective)) is not None
+        ]
+        found += filter(None, [self.on_record])
+        return min(found, key=lambda known: known.value + known.rounding, default=None)
 
     def percent_above(self, value: float, other: float) -> float:
         """Of the other's size, as import may be negative. A value of 0 has no size to go by."""
@@ -261,7 +272,7 @@ class Cell:
     @cached_property
     def measurable(self) -> bool:
         """It has a score against more than its own best: a figure on record, or another method."""
-        rivals = any(cell.valid for cell in self.instance.cells if cell is not self)
+        rivals = any(cell.valid for cell in self.instance.every_cell if cell is not self)
         return self.score is not None and (rivals or self.instance.on_record is not None)
 
     @cached_property

@@ -36,7 +36,8 @@ def proved(cell: Cell) -> bool:
 
 def bound(instance: Instance) -> float | None:
     """The highest value below which no valid answer can lie: on record, or from these runs."""
-    bounds = [run.true_bound for cell in instance.cells for run in cell.runs]
+    bounds = [run.true_bound for cell in instance.every_cell for run in cell.runs]
+    bounds += [claim.objective_bound for claim in instance.claims]
     bounds.append(instance.on_record.bound if instance.on_record else None)
     return max((value for value in bounds if value is not None), default=None)
 

@@ -33,7 +33,7 @@ def handicaps(cell: Cell) -> dict[str, str]:
         return {}
     found, own, usual = {}, budget(runs[0]) or 0, _usual_budget(cell)
     limit_s = runs[0].config.get("time_limit") or 0
-    if 0 < own < (usual or 0) and any(c.variant.shipped for c in cell.instance.cells):
+    if 0 < own < (usual or 0) and any(c.variant.shipped for c in cell.instance.every_cell):
         found["evaluations"] = f"had {own:,} evaluations, where the shipped runs had {usual:,}"
     if cell.longest_s >= 0.95 * limit_s and any((r.evaluations or own) < 0.95 * own for r in runs):
         found["time"] = (
@@ -49,7 +49,7 @@ def handicaps(cell: Cell) -> dict[str, str]:
 def _rivals(cell: Cell) -> list[Cell]:
     """A sweep over one method's own budget is no contest."""
     name = cell.variant.example.method
-    others = (c for c in cell.instance.cells if c is not cell and c.runs)
+    others = (c for c in cell.instance.every_cell if c is not cell and c.runs)
     return [c for c in others if c.variant.shipped or c.variant.example.method != name]
 
 

@@ -1,0 +1,128 @@
+"""Published plans beside the runs: as printed, and as the AC check finds them."""
+
+from feederbench.record import CheckedClaim, Decisions, value_of
+from feederbench.report.published import PaperClaim
+from feederbench.report.statistics import proofs
+from feederbench.report.statistics.comparison import Comparison
+from feederbench.report.statistics.grid import Cell, Instance, open_lines
+from feederbench.report.statistics.plans import equipment
+from feederbench.report.tables.formats import (
+    METHOD,
+    OPEN_LINES,
+    PROBLEM,
+    PROVED_BY,
+    TIME,
+    VMIN,
+    Column,
+    Table,
+    Value,
+)
+from feederbench.report.tables.results import spread, spread_columns, valued
+from feederbench.report.text import plain, public
+
+
+def published(comparison: Comparison) -> Table:
+    rows: list[list[Value]] = []
+    for instance in comparison.quoted:
+        shown = (c for c in instance.cells if not c.variant.shipped or c is instance.best_cell)
+        rows += [_measured(cell) for cell in shown if cell.best]
+        rows += [_quoted(instance, claim) for claim in instance.claims]
+    note = (
+        "A published row has its figure as printed under Best, and that of its plan in the AC "
+        "check beside it. It holds if they agree to its rounding or within 0.5%. Above the optimum "
+        "is the most by which the checked figure can lie above it, by the lower bound. Published "
+        "rows enter no test, and their times are from other machines."
+    )
+    if any(isinstance(claim, PaperClaim) for i in comparison.quoted for claim in i.claims):
+        note += " Mahdavi et al. give no dispatch, so each of their switch sets has its best."
+    columns = [
+        PROBLEM,
+        Column("origin", "Origin"),
+        METHOD,
+        *spread_columns(comparison),
+        valued(comparison, "checked", "AC check"),
+        _difference(comparison),
+        Column("above_optimum_percent", "Above optimum (%)", ".2f"),
+        OPEN_LINES,
+        Column("units", "New units", optional=True),
+        VMIN,
+        TIME,
+        PROVED_BY,
+        Column("verdict", "Verdict"),
+    ]
+    for n in range(3, 7):
+        columns[n] = columns[n]._replace(spec=columns[n].spec.replace(".3f", ".2f"))
+    return Table("published", "Measured and published figures", note, columns, rows)
+
+
+def _measured(cell: Cell) -> list[Value]:
+    assert cell.best and cell.best.ac
+    return [
+        *(cell.instance.label, "measured", cell.variant.label, *spread(cell.values)),
+        *(cell.lowest, None, proofs.above_optimum_percent(cell.instance, cell.lowest)),
+        *(open_lines(cell.best), _units(cell.best.decisions), cell.best.ac.vmin_pu),
+        *(cell.time_s, proofs.proved_by(cell), ""),
+    ]
+
+
+def _quoted(instance: Instance, claim: CheckedClaim) -> list[Value]:
+    row = claim.row if isinstance(claim, PaperClaim) else None
+    checked = value_of(claim.ac, claim.objective)
+    valid = checked is not None and claim.verdict != "violated"
+    return [
+        *(instance.label, "published", plain(claim.label), _printed(claim)),
+        *((row.worst_kw, row.mean_kw) if row else (None, None)),
+        *(checked, _less_ours(instance, claim)),
+        proofs.above_optimum_percent(instance, checked or 0.0) if valid else None,
+        *(open_lines(claim), _units(claim.decisions), claim.ac.vmin_pu if claim.ac else None),
+        *(row.time_s if row else None, "", claim.verdict),
+    ]
+
+
+def causes(comparison: Comparison) -> Table:
+    return Table(
+        "published_causes",
+        "Where the published rows come from, and why they differ",
+        "The difference is the printed figure less the best of the runs here.",
+        [
+            PROBLEM,
+            Column("method", "Published method"),
+            _difference(comparison),
+            Column("printed_loss_kw", "Printed loss (kW)", ".2f", optional=True),
+            Column("loss_kw", "AC loss (kW)", ".2f", optional=True),
+            Column("cause", "Cause"),
+        ],
+        [
+            [
+                instance.label,
+                plain(claim.label) + f" ({plain(claim.source)})" * bool(claim.source),
+                _less_ours(instance, claim),
+                None if claim.objective == "loss" else claim.claimed_loss_kw,
+                None if claim.objective == "loss" or not claim.ac else claim.ac.loss_kw,
+                public(claim.reason),
+            ]
+            for instance in comparison.quoted
+            for claim in instance.claims
+        ],
+    )
+
+
+def _printed(claim: CheckedClaim) -> float | None:
+    """The objective's value that the table gives."""
+    is_loss = claim.objective == "loss" and claim.claimed_loss_kw is not None
+    return claim.claimed_loss_kw if is_loss else claim.claimed_objective
+
+
+def _less_ours(instance: Instance, claim: CheckedClaim) -> float | None:
+    value = _printed(claim)
+    return value - instance.best_cell.lowest if instance.best_cell and value is not None else None
+
+
+def _difference(comparison: Comparison) -> Column:
+    column = valued(comparison, "difference", "Less ours")
+    return column._replace(spec="+.3f" if column.spec == ".3f" else "+.3g")
+
+
+def _units(decisions: Decisions | None) -> str:
+    built = (item for item in equipment(decisions) if item.kind != "DG")
+    return ", ".join(f"{plain(item.bus)}: {item.rating}" for item in built)
