@@ -200,6 +200,8 @@ class Record(_Part):
         problem = ", ".join(filter(None, (self.case or self.network, self.load, self.profile)))
         seed = f", seed {self.seed}" if self.stochastic else ""
         loss = f", {self.ac.loss_kw:.3f} kW" if self.ac and self.ac.loss_kw is not None else ""
+        if self.objective != "loss" and self.value is not None:
+            loss = f", {self.objective} {self.value:.6g}{loss}"
         notices = f", {len(self.notices)} notice(s)" if self.notices else ""
         return f"<Record of {self.method}{seed} on {problem}: {self.status}{loss}{notices}>"
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from feederbench.cli.console import show_rows
-from feederbench.cli.sweep import sweep
+from feederbench.cli.sweep import conclude, sweep
 from feederbench.config.composer import Composer
 from feederbench.config.overrides import key_of
 from feederbench.config.study import Task
@@ -32,11 +32,13 @@ def check_file(composer: Composer, source: str, overrides: Sequence[str]) -> int
     table = folder / "claims.csv"
     if table.exists() and table.samefile(path):
         raise InputError(f"out={folder}: the verdicts would replace {path}; give another folder")
-    problems = defaultdict(list)
+    problems, status = defaultdict(list), 0
+    if checked[0].config["export"]:
+        log_once(["export has no effect on claims; check one plan to export it"])
     for item in checked:
         problems[item.claim.problem_id].append(item)
     if "method" in map(key_of, overrides):
-        sweep(composer, [Task(rows[0].config) for rows in problems.values()], [])
+        status = conclude(sweep(composer, [Task(rows[0].config) for rows in problems.values()], []))
     records = read_records(folder)[0]
     bounds = {name: _bound(composer, rows, records) for name, rows in problems.items()}
     claims = [item.against(bounds[item.claim.problem_id]) for item in checked]
@@ -54,7 +56,7 @@ def check_file(composer: Composer, source: str, overrides: Sequence[str]) -> int
         f"{verdict}: {counts[verdict]}" for verdict in ("holds", "differs", "violated")
     )
     print(f"{len(claims)} claim{'s' * (len(claims) != 1)} in {table} ({summary})")
-    return 0
+    return status
 
 
 def _bound(composer: Composer, rows: Sequence[Checked], records: Sequence[Record]) -> float | None:

@@ -20,8 +20,10 @@ def known_bound(instance: Instance, records: Sequence[Record]) -> float | None:
     problem = instance.problem
     bounds = [r.true_bound for r in records if r.full_problem_id == instance.problem_id(None)]
     for case, known in (item for suite in VERSIONS for item in references(suite).items()):
-        network = case_keys(case).get("network", RunConfig.network)
-        if network == problem.network.name and _is_within(problem, _problem_of(case)):
+        keys = case_keys(case)  # to build every case's problem would take seconds
+        names = keys.get("network", RunConfig.network), keys.get("profile"), bool(keys.get("dg"))
+        alike = names == (problem.network.name, problem.profile.name, bool(problem.generators))
+        if alike and known.bound is not None and _is_within(problem, _problem_of(case)):
             bounds.append(known.bound)
     return max((bound for bound in bounds if bound is not None), default=None)
 

@@ -120,6 +120,8 @@ def read_records(folder: str | Path) -> tuple[list[Record], list[str]]:
         claims = read_claims(folder)
     except DamagedRecord as error:
         claims, messages = [], [*messages, str(error)]
+    # The report shows these messages, and a file's name may be any bytes.
+    messages = [message.encode(errors="backslashreplace").decode() for message in messages]
     return confronted(sorted(records.values(), key=_order), claims), messages
 
 
