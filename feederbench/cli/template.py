@@ -19,7 +19,7 @@ def main(arguments: list[str]) -> int:
     parser.add_argument(
         "network", metavar="NETWORK", help="a name from `feederbench list`, or a path"
     )
-    parser.add_argument("path", metavar="PATH", help="a folder for two CSV files, or an .xlsx file")
+    parser.add_argument("path", metavar="PATH", help="a folder for the CSV files, or an .xlsx file")
     parser.add_argument(
         "keys", nargs="*", default=[], metavar="KEY=VALUE", help="such as read.base_kv=11"
     )

@@ -27,9 +27,6 @@ Read = TypeVar("Read", bound="Network | Profile")
 
 __all__ = ["input_files", "read_network", "read_profile", "write_tables"]
 
-_PICKLES = (".p", ".pkl", ".pickle")
-_NET_SHEETS = {"bus", "line", "ext_grid"}  # by which a workbook of pandapower's is known
-
 
 def read_network(
     source: str | Path | pandapowerNet | Network, read: Mapping[str, Any] | None = None
@@ -39,6 +36,7 @@ def read_network(
     `read` holds the `read.*` keys, such as `{"base_kv": 12.66}`.
     """
     from feederbench.problem import Network
+    from feederbench.readers.formats import read_file
     from feederbench.readers.pandapower import simbench
     from feederbench.readers.reading import Reading
     from feederbench.readers.summary import summary
@@ -52,7 +50,7 @@ def read_network(
     if simbench.is_code(source):
         network = _from_net(simbench.load_net(str(source)), reading)
     elif isinstance(source, str | os.PathLike):
-        network = _read_network_file(_network_path(source), reading)
+        network = read_file(_network_path(source), reading)
     else:
         network = _from_net(source, reading)
     if notice := light_load_notice(network):
@@ -91,7 +89,7 @@ def input_files(source: str | Path) -> list[Path]:
     None for a built-in one, or for a folder of other tables, in which other files may come and go.
     """
     from feederbench.readers.pandapower import simbench
-    from feederbench.readers.tables.finding import own_files
+    from feederbench.readers.tables.sources import own_files
 
     built_in = (*catalogue.network_names(), *catalogue.profile_names(), "own")
     if source in built_in or simbench.is_code(source):
@@ -101,7 +99,7 @@ def input_files(source: str | Path) -> list[Path]:
 
 
 def write_tables(network: Network, path: str | Path) -> None:
-    """Write buses.csv and lines.csv into a folder, or two sheets to .xlsx. Replaces no file."""
+    """Write our own tables as .csv files into a folder, or as sheets to .xlsx. Replaces no file."""
     from feederbench.readers.tables.template import write_network
 
     write_network(network, Path(os.path.expanduser(path)))  # noqa: PTH111 (that raises on ~name)
@@ -128,45 +126,11 @@ def _with_notices(read: Read, reading: Reading, name: str) -> Read:
 
 def _network_path(source: str | os.PathLike[str]) -> Path:
     """Either of our own two tables stands for its folder."""
-    from feederbench.readers.tables.finding import own_files
+    from feederbench.readers.tables.sources import own_files
 
     path = _existing("network", source, catalogue.network_names())
     is_own = path.name.lower() in ("buses.csv", "lines.csv") and own_files(path.parent)
     return path.parent if is_own else path
-
-
-def _read_network_file(path: Path, reading: Reading) -> Network:
-    from feederbench.readers.sheets.files import (
-        OTHER_SPREADSHEETS,
-        TEXT_SUFFIXES,
-        WORKBOOK_SUFFIXES,
-    )
-    from feederbench.readers.sheets.workbook import sheet_titles
-
-    suffix = "" if path.is_dir() else path.suffix.lower()
-    if suffix == ".json" or (suffix in WORKBOOK_SUFFIXES and {*sheet_titles(path)} >= _NET_SHEETS):
-        from feederbench.readers.pandapower.files import load_net, load_workbook
-        from feederbench.readers.pandapower.net import from_pandapower
-
-        load = load_net if suffix == ".json" else load_workbook
-        return from_pandapower(load(path), path.stem, reading)
-    if path.is_dir() or suffix in TEXT_SUFFIXES + WORKBOOK_SUFFIXES + OTHER_SPREADSHEETS:
-        from feederbench.readers.tables.network import read_tables
-
-        return read_tables(path, reading)
-    if suffix == ".m":
-        from feederbench.readers.matpower.case import read_matpower
-
-        return read_matpower(path, reading)
-    if suffix in _PICKLES:
-        raise InputError(
-            f"{path}: a pickle can run any code, so it is never loaded; "
-            "save the net with pandapower.to_json"
-        )
-    raise InputError(
-        f"{path}: not a known kind of network; give a pandapower .json, a MATPOWER .m, "
-        "tables as .xlsx, .csv or .txt, or a folder of tables"
-    )
 
 
 def _from_net(net: object, reading: Reading) -> Network:

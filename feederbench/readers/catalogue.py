@@ -38,7 +38,8 @@ def profile_names() -> dict[str, str]:
 
 @cache
 def catalogue_network(name: str) -> Network:
-    from feederbench.readers.matpower.case import read_matpower
+    from feederbench.readers.matpower.case import case_network
+    from feederbench.readers.matpower.script import read_fields
     from feederbench.readers.reading import Reading
     from feederbench.readers.synthetic import synthetic_network
 
@@ -46,7 +47,7 @@ def catalogue_network(name: str) -> Network:
     if "generated" in entry:
         return synthetic_network(name, **entry["generated"])
     path = matpower_folder() / f"{entry['case']}.m"
-    return _adjusted(replace(read_matpower(path, Reading()), name=name), entry)
+    return _adjusted(replace(case_network(path, read_fields(path), Reading()), name=name), entry)
 
 
 def _adjusted(network: Network, entry: dict[str, Any]) -> Network:

@@ -71,14 +71,13 @@ def checked(network: Network, reading: Reading, where: Where) -> Network:
     """The last step for a case or tables: ask for ties, drop spare buses, and validate."""
     if not network.normally_open and reading.take("ties") is None:
         _ask_for_ties(network, reading)
-    if reading.incomplete:
-        return network
     for k, line in enumerate(network.branches):
         if line.from_bus == line.to_bus:  # possible in a model, but in a typed table a slip
             bus = network.buses[line.to_bus].label
             raise InputError(f"{where('branch', k)}: line {line.label} joins bus {bus} to itself")
     network, kept = without_spare_buses(network, reading)
-    validate_network(network, lambda kind, i: where(kind, kept[i] if kind == "bus" else i))
+    drop = not any(map(reading.lacks, ("base_kv", "base_mva")))
+    validate_network(network, lambda kind, i: where(kind, kept[i] if kind == "bus" else i), drop)
     return network
 
 

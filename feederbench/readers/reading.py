@@ -29,28 +29,52 @@ _PROFILE_COLUMN = re.compile(
 SKIP = "skip"
 
 
+class UnclearColumns(InputError):
+    """Tables that do not say what their columns are. The text completes "... does not give"."""
+
+
 class Reading:
     """`of_profile` says which of the keys, and which part of `read.columns`, are this file's."""
 
     def __init__(self, read: Mapping[str, Any] | None = None, of_profile: bool = False) -> None:
-        keys = _checked(read)
-        own = PROFILE_KEYS if of_profile else NETWORK_KEYS
-        self._keys = {name: keys[name] for name in own if name in keys}
-        renamed, lists = keys.get("columns", ({}, []))
+        self._given, self._of_profile = _checked(read), of_profile
+        self.start_over()
+
+    def start_over(self) -> None:
+        """Forget what an attempt to read has used, noticed and lacked."""
+        own = PROFILE_KEYS if self._of_profile else NETWORK_KEYS
+        self._keys = {name: self._given[name] for name in own if name in self._given}
+        renamed, lists, tables = self._given.get("columns", ({}, [], {}))
         self.renamed: dict[str, str] = renamed  # from the file's headings to our names
+        self.tables: dict[str, list[str]] = tables  # from a table's name to its columns' names
+        self.idle_tables = set(tables)
         self.column_lists: list[list[str]] = [
-            names for names in lists if {"bus", "to_bus", "ends"}.isdisjoint(names) == of_profile
+            names
+            for names in lists
+            if {"bus", "to_bus", "ends"}.isdisjoint(names) == self._of_profile
         ]
         self._unused = [f"read.{name}" for name in self._keys] + [
             f"{part!r} in read.columns"
             for part, name in renamed.items()
-            if name != SKIP and bool(_PROFILE_COLUMN.fullmatch(name)) == of_profile
+            if name != SKIP and bool(_PROFILE_COLUMN.fullmatch(name)) == self._of_profile
+            if self._of_profile or not tables  # a table's own list takes the place of headings
         ]
         self._unused += [f"{names!r} in read.columns" for names in self.column_lists]
         self._notices: list[str] = []
         self.remarks: list[str] = []  # for the line that says how the file was understood
-        self._suggested: dict[str, str] = {}
         self._lacking: dict[str, tuple[str, str]] = {}  # by key: what it stands for, and a value
+
+    def with_tables(self, tables: Mapping[str, list[str]]) -> "Reading":
+        """A fresh reading, as if the user had named these tables' columns too."""
+        trial = Reading()
+        trial._given = self._given | {"columns": (self.renamed, [], {**self.tables, **tables})}
+        trial.start_over()
+        return trial
+
+    def gives(self, name: str) -> bool:
+        if name == "columns":
+            return bool(self.tables or self.column_lists or self.renamed)
+        return name in self._keys
 
     def take(self, name: str) -> Any:
         """A key's value or None, for a reader that has a use for it."""
@@ -67,24 +91,27 @@ class Reading:
     def lack(self, what: str, key: str, value: str) -> None:
         self._lacking[key] = what, value
 
-    def lack_headings(self, what: str, names: Mapping[str, str]) -> None:
-        """Ask for these headings to be named, in the one `read.columns` that can be given."""
-        earlier, _ = self._lacking.get("columns", ("", ""))
-        if earlier and not self._suggested:
-            return  # a list was asked for, which names every column with its unit
-        self._suggested |= names
-        self.lack("; ".join(filter(None, (earlier, what))), "columns", self._renaming({}))
+    def lacks(self, key: str) -> bool:
+        return key in self._lacking
+
+    def has_stand_in(self, key: str) -> bool:
+        """Whether a number is lacking, and the file suggests none either."""
+        return self.lacks(key) and self._lacking[key][1].isalpha()
 
     @property
     def incomplete(self) -> bool:
         return bool(self._lacking)
 
-    def require_complete(self, place: object) -> None:
+    def what_lacks(self, place: object, more: str = "") -> InputError:
         """One message for everything that is lacking."""
+        whats = "; ".join(what for what, _ in self._lacking.values())
+        keys = " ".join(as_typed(key, value) for key, (_, value) in self._lacking.items())
+        parts = (f"{place} does not give: {whats}.", more, f"Add, with your own values: {keys}")
+        return InputError(" ".join(filter(None, parts)))
+
+    def require_complete(self, place: object) -> None:
         if self._lacking:
-            whats = "; ".join(what for what, _ in self._lacking.values())
-            keys = " ".join(as_typed(key, value) for key, (_, value) in self._lacking.items())
-            raise InputError(f"{place} does not give: {whats}. Add, with your own values: {keys}")
+            raise self.what_lacks(place)
 
     def notices(self, name: object) -> tuple[str, ...]:
         """Once the file is read. `name` is that of the network or the profile."""
@@ -95,10 +122,11 @@ class Reading:
 
     def columns_key(self, more: Mapping[str, str]) -> str:
         """`read.columns` as the user gave it, with these further headings."""
-        return as_typed("columns", self._renaming(more))
+        return as_typed("columns", self.columns_value(more, {}))
 
-    def _renaming(self, more: Mapping[str, str]) -> str:
-        pairs = {**self.renamed, **self._suggested, **more}
+    def columns_value(self, headings: Mapping[str, str], tables: Mapping[str, list[str]]) -> str:
+        pairs = {**self.renamed, **headings}
+        pairs |= {name: f"[{','.join(names)}]" for name, names in {**self.tables, **tables}.items()}
         bare = {re.sub(r"[\s()\[\]/.]+", "_", text).strip("_"): n for text, n in pairs.items()}
         if len(bare) == len(pairs) and all(re.fullmatch(r"\w+", h, re.ASCII) for h in bare):
             return "{" + ",".join(f"{heading}:{name}" for heading, name in bare.items()) + "}"
@@ -156,21 +184,27 @@ def _checked(read: Mapping[str, Any] | None) -> dict[str, Any]:
     return keys
 
 
-def _columns(value: Any) -> tuple[dict[str, str], list[list[str]]]:
-    """A map, a list of HEADING=NAME, a list of names, or such a list for each table."""
+def _columns(value: Any) -> tuple[dict[str, str], list[list[str]], dict[str, list[str]]]:
+    """Names by heading, lists of names that go by a table's width, and lists by a table's name."""
 
     def name(item: Any) -> str:
-        text = str(item).strip().lower()
+        text = str(item).strip(" '\"").lower()
         return SKIP if text in ("none", "null", "", "_", "-") else text
 
+    def is_list(item: Any) -> bool:
+        return isinstance(item, Sequence) and not isinstance(item, str)
+
     if isinstance(value, Mapping):
-        return {str(heading): name(item) for heading, item in value.items()}, []
-    if not isinstance(value, list | tuple):
+        renamed = {str(key): name(item) for key, item in value.items() if not is_list(item)}
+        tables = {str(key).lower(): item for key, item in value.items() if is_list(item)}
+        return renamed, [], {key: [*map(name, item)] or [SKIP] for key, item in tables.items()}
+    if not is_list(value):
         raise InputError(
-            f"read.columns={value}: give our names in order, as in [from_bus,to_bus,r_ohm,x_ohm], "
-            "or by heading, as in {R:r_ohm,X:x_ohm}"
+            f"read.columns={value}: give our names for each table, as in "
+            "{lines:[from_bus,to_bus,r_ohm,x_ohm]}, or by heading, as in {R:r_ohm,X:x_ohm}"
         )
-    if all(isinstance(item, str) and "=" in item for item in value):
-        return _columns(dict(item.rsplit("=", 1) for item in value))
-    nested = all(isinstance(item, list | tuple) for item in value)
-    return {}, [list(map(name, names)) for names in (value if nested else [value])]
+    if all(isinstance(item, str) and "=" in item for item in value):  # for keys that are not ASCII
+        pairs = (item.rsplit("=", 1) for item in value)
+        return _columns({k: v.strip("[]").split(",") if "[" in v else v for k, v in pairs})
+    nested = all(map(is_list, value))
+    return {}, [list(map(name, names)) for names in (value if nested else [value])], {}

@@ -19,12 +19,16 @@ class Text(NamedTuple):
     code_page: bool  # not Unicode, and read as Windows-1252 for want of a declaration
 
 
-def read_text(path: Path) -> Text:
+def read_bytes(path: Path) -> bytes:
     check_file_size(path)
     try:
-        data = path.read_bytes()
+        return path.read_bytes()
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror})") from None
+
+
+def read_text(path: Path) -> Text:
+    data = read_bytes(path)
     encoding = _marked_encoding(data)
     try:
         content, code_page = data.decode(encoding or "utf-8"), False

@@ -4,6 +4,7 @@ import cmath
 import math
 from collections import deque
 from collections.abc import Callable, Iterator
+from itertools import chain
 
 from feederbench.errors import InputError
 from feederbench.problem import Branch, Bus, Injection, Load, Network, Shunt
@@ -22,10 +23,11 @@ IMPOSSIBLE_DROP_PU = 1.5
 NEGLIGIBLE_DROP_PU = 2.5e-4
 
 
-def validate_network(network: Network, where: Where | None = None) -> None:
+def validate_network(network: Network, where: Where | None = None, drop: bool = True) -> None:
     """Raise an InputError for the first fault.
 
-    `where(kind, position)` locates a "bus" or a "branch" in the user's file.
+    `where(kind, position)` locates a "bus" or a "branch" in the user's file. `drop` says that
+    the base values are known, so that the voltage drop can show wrong units.
     """
     check_bus_count(len(network.buses), network.name)
     check_branch_count(len(network.branches), network.name)
@@ -33,7 +35,7 @@ def validate_network(network: Network, where: Where | None = None) -> None:
         raise InputError(f"{network.name}: the network has no substation")
     if not network.branches:
         raise InputError(f"{network.name}: the network has no lines")
-    for kind, position, fault in _faults(network):
+    for kind, position, fault in chain(_faults(network), _unit_faults(network) if drop else ()):
         place = where(kind, position) if where else network.name
         if kind == "bus":
             raise InputError(f"{place}: bus {network.buses[position].label} {fault}")
@@ -64,7 +66,6 @@ def _faults(network: Network) -> Iterator[Fault]:
         others = f" (nor can {len(unfed) - 1} more)" if len(unfed) > 1 else ""
         fault = f"cannot be fed by any switching{others}; join it to a substation or remove it"
         yield "bus", unfed[0], fault
-    yield from _unit_faults(network)
 
 
 def _duplicates(kind: str, elements: tuple[Bus | Branch, ...]) -> Iterator[Fault]:

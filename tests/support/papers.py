@@ -74,3 +74,15 @@ def keys_asked_for(path, read=None):
 def pasted(keys):
     """The `read.*` keys, once a shell and the command line have had them."""
     return Composer().resolve(shlex.split(keys))["read"]
+
+
+def with_remedy(path, read=None, base_mva=10):
+    """The network, after pasting the keys of one message with the feeder's own base values."""
+    keys = keys_asked_for(path, read).replace("=KV", f"={KV}").replace("=MVA", f"={base_mva}")
+    more = {key: value for key, value in pasted(keys).items() if value is not None}
+    return read_network(path, (read or {}) | more)
+
+
+def matrix(rows, separator=" ", end="\n"):
+    """As MATLAB's brackets hold it."""
+    return end.join(separator.join(map(str, row)) for row in rows)

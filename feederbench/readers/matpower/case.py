@@ -6,22 +6,32 @@ from pathlib import Path
 from feederbench.problem import Branch, Bus, Injection, Load, Network, Shunt, Substation
 from feederbench.readers.connections import checked, with_given_ties
 from feederbench.readers.matpower.rows import (
+    COLUMN,
     PQ,
+    PV,
     REFERENCE,
     Row,
     case_rows,
     check_other_fields,
     read_base_mva,
 )
-from feederbench.readers.matpower.script import read_fields
+from feederbench.readers.matpower.script import Field
 from feederbench.readers.reading import Reading
 from feederbench.readers.units import tidy
 from feederbench.readers.validation import BASE_KV_RANGE
 
 
-def read_matpower(path: Path, reading: Reading) -> Network:
+def may_be_in_kw(fields: dict[str, Field]) -> bool:
+    """Whether it is a feeder with far more MW of load than its voltage could carry."""
+    kinds, load, base_kv = (
+        fields["bus"].matrix[:, COLUMN[c]] for c in ("BUS_TYPE", "PD", "BASE_KV")
+    )
+    highest_kv = base_kv.max(initial=0) or 35
+    return PV not in kinds and highest_kv < 100 and load.sum() > 10 * highest_kv
+
+
+def case_network(path: Path, fields: dict[str, Field], reading: Reading) -> Network:
     """Buses keep their numbers, and lines are numbered by their rows."""
-    fields = read_fields(path)
     check_other_fields(path, fields, reading)
     base_mva = read_base_mva(path, fields, reading)
     rows = case_rows(path, fields, reading)
@@ -39,7 +49,7 @@ def read_matpower(path: Path, reading: Reading) -> Network:
     loads = [Load(i, *powers(row, "PD", "QD")) for i, row in enumerate(rows["bus"])]
     shunts = [Shunt(i, *powers(row, "GS", "BS", -1)) for i, row in enumerate(rows["bus"])]
     network = Network(
-        name=path.stem,
+        name=path.resolve().name if path.is_dir() else path.stem,
         buses=buses,
         branches=tuple(_branch(row, index, buses, base_mva, phases) for row in rows["branch"]),
         substations=_substations(rows),
@@ -52,6 +62,7 @@ def read_matpower(path: Path, reading: Reading) -> Network:
         shunts=tuple(shunt for shunt in shunts if shunt.p_kw or shunt.q_kvar),
     )
     network = checked(with_given_ties(network, reading), reading, lambda of, i: rows[of][i].place)
+    reading.require_complete(path)
     reading.remarks.append(f"in MATPOWER's units: MW, and p.u. on {base_mva:g} MVA")
     # The file's voltage limits count, so say when they leave no room.
     for held in [b for b in buses if b.vmin_pu and b.vmin_pu == b.vmax_pu][:1]:

@@ -52,28 +52,24 @@ def check_other_fields(path: Path, fields: dict[str, Field], reading: Reading) -
 def read_base_mva(path: Path, fields: dict[str, Field], reading: Reading) -> float:
     for name in ("bus", "branch"):
         if name not in fields or not fields[name].matrix.size:
-            raise InputError(
-                f"{path}: mpc.{name} is missing or empty; if this is no MATPOWER case, save its "
-                "matrices as text files, and name their columns with read.columns"
-            )
+            raise InputError(f"{path}: mpc.{name} is missing or empty")
     if "baseMVA" not in fields or not fields["baseMVA"].matrix.size:
         if not (base_mva := reading.take("base_mva")):
-            reading.lack("mpc.baseMVA", "base_mva", "MVA")
+            reading.lack("baseMVA, the base power of its per-unit values", "base_mva", "MVA")
         return base_mva or 1.0
-    matrix, lines = fields["baseMVA"]
+    matrix, lines, place = fields["baseMVA"]
     if matrix.size != 1 or not 1e-9 < matrix.item() < 1e9:
-        raise InputError(f"{path}, line {lines[0]}: baseMVA must be one number above 0")
+        raise InputError(f"{place}, line {lines[0]}: baseMVA must be one number above 0")
     return matrix.item()
 
 
 def case_rows(path: Path, fields: dict[str, Field], reading: Reading) -> dict[str, list[Row]]:
     check_bus_count(len(fields["bus"].matrix), path)
     check_branch_count(len(fields["branch"].matrix), path)
-    rows = {name: _rows(path, name, fields.get(name)) for name in USED}
+    rows = {name: _rows(name, fields.get(name)) for name in USED}
     _check_buses(rows["bus"])
     _drop_isolated(path, rows, reading)
-    _settle_sources(path, rows, reading)
-    reading.require_complete(path)
+    _settle_sources(path, rows, "gen" in fields, reading)
     _refuse_unmodelled(rows)
     _fill_base_voltages(path, rows["bus"], reading)
     for what in _limits_passed_over(rows):
@@ -106,12 +102,14 @@ def _limits_passed_over(rows: dict[str, list[Row]]) -> Iterator[str]:
             yield f"the generators' {limit}, which is less than the load; a substation has no limit"
 
 
-def _settle_sources(path: Path, rows: dict[str, list[Row]], reading: Reading) -> None:
+def _settle_sources(
+    path: Path, rows: dict[str, list[Row]], has_generators: bool, reading: Reading
+) -> None:
     """MATPOWER makes a bus of type 3 a load bus unless a generator on it is in service."""
     sources = [row for row in rows["bus"] if row.cell["BUS_TYPE"] == REFERENCE]
     running = {row.cell["GEN_BUS"] for row in rows["gen"]}
     idle = [row for row in sources if row.cell["BUS_I"] not in running]
-    if idle:
+    if idle and has_generators:
         some_run = len(idle) < len(sources)
         reading.notify(
             f"{path}: bus {listed([int(row.cell['BUS_I']) for row in idle])} has type 3 but no "
@@ -124,9 +122,9 @@ def _settle_sources(path: Path, rows: dict[str, list[Row]], reading: Reading) ->
         return
     by_label = {f"{row.cell['BUS_I']:.0f}": row for row in rows["bus"]}
     if not (labels := reading.take("substations")):
-        first = next(iter(by_label), 1)
-        reading.lack("a substation, as no bus has type 3", "substations", f"[{first}]")
-    for label in labels or ():
+        labels = list(by_label)[:1]
+        reading.lack("a substation, as no bus has type 3", "substations", f"[{''.join(labels)}]")
+    for label in labels:
         if label not in by_label:
             raise InputError(f"read.substations: {path} has no bus {label}")
         by_label[label].cell["BUS_TYPE"] = REFERENCE
@@ -148,19 +146,19 @@ def _fill_base_voltages(path: Path, buses: list[Row], reading: Reading) -> None:
         row.cell["BASE_KV"] = base_kv
 
 
-def _rows(path: Path, name: str, field: Field | None) -> list[Row]:
+def _rows(name: str, field: Field | None) -> list[Row]:
     if field is None or not field.matrix.size:
         return []
     columns = [COLUMN[column] for column in USED[name]]
     if field.matrix.shape[1] <= max(columns):
         raise InputError(
-            f"{path}, line {field.lines[0]}: mpc.{name} has {field.matrix.shape[1]} columns, "
-            f"and needs {max(columns) + 1}"
+            f"{field.place}, line {field.lines[0]}: mpc.{name} has {field.matrix.shape[1]} "
+            f"columns, and needs {max(columns) + 1}"
         )
     names = [*USED[name], *(n for n in LIMITS.get(name, ()) if COLUMN[n] < field.matrix.shape[1])]
     rows = []
     for i, values in enumerate(field.matrix[:, [COLUMN[n] for n in names]].tolist()):
-        place = f"{path}, line {field.lines[i]} (row {i + 1} of mpc.{name})"
+        place = f"{field.place}, line {field.lines[i]} (row {i + 1} of mpc.{name})"
         rows.append(Row(place, i + 1, dict(zip(names, values, strict=True))))
         for column, value in zip(USED[name], values, strict=False):
             if math.isnan(value) or (math.isinf(value) and column not in MAY_BE_INFINITE):

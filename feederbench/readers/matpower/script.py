@@ -1,16 +1,19 @@
 """Works out the matrices of a MATPOWER case from its text. Nothing in the file is executed."""
 
+import re
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from feederbench.errors import InputError
-from feederbench.readers.matpower.arithmetic import Expression, Matrix, Workspace, scalar
-from feederbench.readers.matpower.tokens import NotUnderstood, Token, statements
+from feederbench.readers.matlab.arithmetic import Matrix, Workspace, scalar
+from feederbench.readers.matlab.assignments import assign, is_assignment
+from feederbench.readers.matlab.tokens import NotUnderstood, Token, statements
 from feederbench.readers.text import quote, read_text
 
 FIELDS = ("baseMVA", "bus", "gen", "branch", "dcline")
+BUS_WIDTH = 13
 # Commands that only print, or tidy the screen.
 HARMLESS = ("disp", "fprintf", "warning", "clc", "format", "close")
 
@@ -42,34 +45,45 @@ INDEX_FUNCTIONS = {
 class Field(NamedTuple):
     matrix: Matrix
     lines: list[int]  # where each row was written
+    place: str
+
+
+def case_fields(path: Path) -> dict[str, Field]:
+    """Empty if the file is some other script. A case is understood in full, or refused."""
+    try:
+        fields = read_fields(path)
+    except InputError:
+        if re.search(r"^\s*mpc\.(bus|branch)\b", read_text(path).content, re.MULTILINE):
+            raise
+        return {}
+    return fields if "bus" in fields and fields["bus"].matrix.shape[1] >= BUS_WIDTH else {}
 
 
 def read_fields(path: Path) -> dict[str, Field]:
     """Those of FIELDS that the file sets, after all its statements; any other of mpc is empty."""
-    script = _Script()
+    text = read_text(path).content
+    first = re.search(r"^[ \t]*(\w+\.|)bus *=", text, re.MULTILINE)
+    script = _Script(first[1] if first and "mpc." not in text else "mpc.")
     try:
-        with np.errstate(all="ignore"):  # a NaN is refused later, with its row
-            script.follow(read_text(path).content)
+        script.follow(text)
     except NotUnderstood as error:
         raise InputError(f"{path}, line {error.line}: not understood: {error}") from None
     others = {
-        name.split(".")[1]: Field(np.empty((0, 0)), [])
+        name.split(".")[1]: Field(np.empty((0, 0)), [], str(path))
         for name, value in script.workspace.variables.items()
         if script.prefix and name.startswith(script.prefix)
         if not isinstance(value, np.ndarray) or value.size
     }
     return others | {
-        name: Field(matrix, script.lines[script.prefix + name])
+        name: Field(matrix, script.workspace.lines[script.prefix + name], str(path))
         for name in FIELDS
         if isinstance(matrix := script.workspace.variables.get(script.prefix + name), np.ndarray)
     }
 
 
 class _Script:
-    def __init__(self) -> None:
-        self.workspace = Workspace()
-        self.lines: dict[str, list[int]] = {}
-        self.prefix = "mpc."
+    def __init__(self, prefix: str) -> None:
+        self.workspace, self.prefix = Workspace(), prefix
 
     def follow(self, text: str) -> None:
         for count, tokens in enumerate(statements(text)):
@@ -104,24 +118,17 @@ class _Script:
             if not any(map(self._is_data, outputs)):
                 self.workspace.variables |= zip(outputs, map(scalar, numbers), strict=False)
                 return
-        keyword = name in ("if", "for", "while", "switch", "parfor")
-        if (
-            keyword
-            or tokens[0].kind != "name"
-            or "=" not in texts[1:-1]
-            or texts[1] not in [*"=({"]
-        ):
+        if not is_assignment(tokens):
             raise NotUnderstood(line, f"a statement that begins {quote(name)} may change the data")
         if "".join(texts[1:]) in ("=struct", "=struct()", "=[]") and f"{name}." == self.prefix:
-            if any(map(self._is_data, self.lines)):
+            if any(map(self._is_data, self.workspace.lines)):
                 raise NotUnderstood(line, f"{name} is emptied after it was filled")
             return
-        split = texts.index("=")
+        if self._is_data(name) and name.removeprefix(self.prefix) not in FIELDS:
+            raise NotUnderstood(line, f"{name} is assigned as a whole; set its matrices one by one")
         try:
-            self._store(tokens[:split], tokens[split + 1 :])
-        except (NotUnderstood, RecursionError) as error:
-            if isinstance(error, RecursionError):
-                error = NotUnderstood(line, "the brackets are nested too deeply")
+            assign(tokens, self.workspace)
+        except NotUnderstood as error:
             # These reach into the workspace, whatever their result is assigned to.
             if self._is_data(name) or {"eval", "evalc", "evalin", "assignin"} & set(texts):
                 raise error from None
@@ -130,40 +137,6 @@ class _Script:
     def _is_data(self, name: str) -> bool:
         fields = [self.prefix + field for field in FIELDS]
         return name + "." == self.prefix or any(f"{name}.".startswith(f"{f}.") for f in fields)
-
-    def _store(self, left: list[Token], right: list[Token]) -> None:
-        name, line = left[0].text, left[0].line
-        if self._is_data(name) and name.removeprefix(self.prefix) not in FIELDS:
-            raise NotUnderstood(line, f"{name} is assigned as a whole; set its matrices one by one")
-        if not right:
-            raise NotUnderstood(line, "the statement is incomplete")
-        expression = Expression(right, self.workspace)
-        value = expression.value()
-        if len(left) == 1:
-            self.workspace.variables[name] = value
-            lines = expression.row_lines if right[0].text == "[" else self.lines.get(name, [])
-            self.lines[name] = lines if len(lines) == len(value) else [line] * len(value)
-            return
-        matrix, rows, columns = Expression(left, self.workspace).target()
-        if [token.text for token in right] == ["[", "]"] and len(columns) == matrix.shape[1]:
-            kept = np.setdiff1d(np.arange(len(matrix)), rows)
-            self.workspace.variables[name] = matrix[kept]
-            self.lines[name] = [self.lines[name][row] for row in kept] if name in self.lines else []
-            return
-        if not matrix.size and not len(columns):  # the first row of an empty matrix
-            columns = np.arange(value.shape[1])
-        shape = (len(rows), len(columns))
-        if 1 in shape and 1 in value.shape and value.size == len(rows) * len(columns):
-            value = value.reshape(shape)
-        if value.size != 1 and value.shape != shape:
-            raise NotUnderstood(line, "the two sides of = differ in size")
-        self.workspace.cells_computed += matrix.size
-        reach = (rows.max(initial=-1) + 1, columns.max(initial=-1) + 1)
-        more = np.maximum(np.subtract(reach, matrix.shape), 0)
-        matrix = np.pad(matrix, [(0, count) for count in more])  # a copy, as others may share it
-        self.lines[name] = self.lines.get(name, []) + [line] * more[0]
-        matrix[np.ix_(rows, columns)] = value
-        self.workspace.variables[name] = matrix
 
 
 def _only_prints(tokens: list[Token]) -> bool:

@@ -4,6 +4,7 @@ import datetime
 import math
 import re
 from collections.abc import Iterable
+from functools import lru_cache
 
 from feederbench.problem import Label
 from feederbench.readers.sheets.headings import unit_of
@@ -31,6 +32,7 @@ NO = {"no", "n", "false", "f", "nein", "nee", "nej", "non", "não"}
 NO |= {"falsch", "faux", "falso", "onwaar", "falskt"}
 
 
+@lru_cache(maxsize=2**14)
 def _split(text: str) -> re.Match[str] | None:
     if len(text) > 64:
         return None
@@ -48,6 +50,7 @@ def looks_numeric(cell: Cell) -> bool:
     return isinstance(cell, int | float) and not isinstance(cell, bool)
 
 
+@lru_cache(maxsize=2**14, typed=True)
 def is_plain_number(cell: Cell) -> bool:
     """A number with either decimal mark, and nothing else."""
     if not isinstance(cell, str):

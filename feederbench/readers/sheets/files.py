@@ -18,7 +18,3 @@ def heads(path: Path, rate: Rating) -> list[Sheet]:
     if suffix in OTHER_SPREADSHEETS:
         raise InputError(f"{path}: {suffix} workbooks are not read; save it as .xlsx")
     return worksheet_heads(path) if suffix in WORKBOOK_SUFFIXES else [text_head(path, rate)]
-
-
-def whole(head: Sheet, max_rows: int) -> Sheet:
-    return head.whole(max_rows)

@@ -43,6 +43,8 @@ UNITS = {word: unit for unit, others in _SPELLINGS.items() for word in (unit, *o
 # What a value is multiplied by to be in kW, kvar, kVA, kWh, kV, A, Ω or µS.
 FACTORS = dict.fromkeys(("mw", "mvar", "mva", "mwh", "ka"), 1e3) | {"siemens": 1e6}
 FACTORS |= dict.fromkeys(("w", "var", "va", "wh", "v", "mohm"), 1e-3)
+_POWERS = ("w", "kw", "mw", "var", "kvar", "mvar", "va", "kva", "mva")
+FACTORS |= {f"{unit}/phase": 3 * FACTORS.get(unit, 1.0) for unit in _POWERS}
 METRES = {"km": 1000.0, "m": 1.0, "ft": 0.3048, "kft": 304.8, "mi": 1609.344}
 # Units that are also words or symbols, and so count only at the end of a longer heading.
 _LAST_ONLY = {"w", "v", "a", "m", "h", "va", "us", "mi", "min", "hour", "hours", "meter", "в", "а"}

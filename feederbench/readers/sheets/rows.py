@@ -25,6 +25,10 @@ class Row(NamedTuple):
     def filled(self) -> list[Cell]:
         return [cell for cell in self.cells if cell != ""]
 
+    @property
+    def text(self) -> str:
+        return " ".join(map(str, self.filled))
+
 
 @dataclass(frozen=True, eq=False)
 class Sheet:
@@ -34,14 +38,17 @@ class Sheet:
     separator: str | None = None  # None in a workbook
     code_page: bool = False
     all_rows: Callable[[], Iterable[Row]] | None = None  # where `rows` are only the first
+    noun: str = "sheet"
+    label: str = ""  # by which `read.columns` knows it
+    notice: str = ""  # for a user of its values
 
     @property
     def place(self) -> str:
-        return str(self.path) if self.separator else f"{self.path}, sheet {self.title}"
+        return str(self.path) if self.separator else f"{self.path}, {self.noun} {self.title}"
 
     @property
     def name(self) -> str:
-        return self.path.name if self.separator else f"sheet {self.title}"
+        return self.path.name if self.separator else f"{self.noun} {self.title}"
 
     @property
     def spaced(self) -> bool:

@@ -18,10 +18,11 @@ _FIGURE = re.compile(
     r"[\s,;|]*(?P<unit>[km]?va?\b)?",
     re.IGNORECASE,
 )
+# What to ask for, the key's placeholder, and a value with which to read on meanwhile.
 _WANTED = {
-    "base_kv": ("the base voltage (line-to-line)", "KV"),
-    "base_mva": ("the base power of its per-unit values", "MVA"),
-    "power_factor": ("the loads' reactive power or power factor", "PF"),
+    "base_kv": ("the base voltage (line-to-line)", "KV", 11.0),
+    "base_mva": ("the base power of its per-unit values", "MVA", 10.0),
+    "power_factor": ("the loads' reactive power or power factor", "PF", 0.9),
 }
 
 
@@ -32,7 +33,7 @@ class Bases:
         self._parts, self._sheets, self._reading = parts, sheets, reading
 
     def value(self, name: str) -> float:
-        """base_kv, base_mva or power_factor. One that is lacking is noted, and taken as 1."""
+        """base_kv, base_mva or power_factor. One that is lacking is noted, and has a stand-in."""
         reading = self._reading
         for part in (part for part in self._parts if name in part):
             scale = 1e-3 if name == "base_mva" else 1
@@ -48,16 +49,16 @@ class Bases:
         if len(stated) == 1:
             reading.remarks.append(f"{name} {min(stated):g} as the file's notes say")
             return min(stated)
-        what, placeholder = _WANTED[name]
-        mentioned = {f"{value:g}" for found, value, _ in self._figures if found == name}
-        reading.lack(what, name, mentioned.pop() if len(mentioned) == 1 else placeholder)
-        return 1.0
+        what, placeholder, stand_in = _WANTED[name]
+        mentioned = [*{value for found, value, _ in self._figures if found == name}]
+        reading.lack(what, name, f"{mentioned[0]:g}" if len(mentioned) == 1 else placeholder)
+        return mentioned[0] if len(mentioned) == 1 else stand_in
 
     @cached_property
     def _figures(self) -> list[tuple[str, float, bool]]:
         """Each base value in a title or a footnote, and whether it is plainly called one."""
         figures: list[tuple[str, float, bool]] = []
-        for sheet in self._sheets:
+        for sheet in (sheet for sheet in self._sheets if sheet.noun != "matrix"):
             data = {r.number for p in self._parts if p.sheet is sheet for r in p.rows}
             for row in (*sheet.rows[:HEAD_ROWS], *sheet.rows[HEAD_ROWS:][-HEAD_ROWS:]):
                 if row.number not in data or not sheet.separator:

@@ -1,16 +1,20 @@
 """The tables in a sheet, which may stand side by side and one below another."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import dropwhile
 
 from feederbench.readers.reading import SKIP, Reading
 from feederbench.readers.sheets.cells import Cell, is_plain_number, looks_numeric
 from feederbench.readers.sheets.headings import plain_words
 from feederbench.readers.sheets.rows import HEAD_ROWS, Row, Sheet
+from feederbench.readers.sheets.shapes import PART, Shape, as_one_table, shapes
 from feederbench.readers.sheets.typed_columns import is_comment, is_units_row
 from feederbench.readers.sheets.vocabulary import title_concepts
-from feederbench.readers.tables.headers import Header, headers_at, named, side_by_side
-from feederbench.readers.tables.meanings import Heading
+from feederbench.readers.tables.columns import POWER_COLUMNS
+from feederbench.readers.tables.headers import Header, headers_at, headings_of, side_by_side
+from feederbench.readers.tables.meanings import Heading, Meaning, names_of
 
 _JOINING = {"and", "with", "including", "incl", "without", "except", "no", "not", "und", "mit"}
 _JOINING |= {"et", "avec", "y", "con", "e", "com", "sectionalizing", "sectionalising"}
@@ -27,6 +31,8 @@ class Block:
     tie_rows: set[int] = field(default_factory=set)  # the numbers of those below "Tie lines"
     skipped: list[tuple[int, str]] = field(default_factory=list)  # other texts between the rows
     footnotes: list[str] = field(default_factory=list)
+    is_named: bool = False  # in `read.columns`
+    is_numbered: bool = False  # its buses are the numbers of its rows
 
     @property
     def place(self) -> str:
@@ -50,51 +56,64 @@ def announces_ties(title: str) -> bool:
     return bool({"TIE", "OPEN"} & title_concepts(title)) and not mixed
 
 
-def text_of(row: Row) -> str:
-    return " ".join(map(str, row.filled))
+def is_named(sheet: Sheet, reading: Reading) -> bool:
+    return any(sheet.label in (name, name.rpartition(PART)[0] or name) for name in reading.tables)
 
 
-def is_data(row: Row) -> bool:
-    return 2 * sum(map(is_plain_number, row.cells)) >= len(row.filled) > 1
+def find_blocks(sheet: Sheet, reading: Reading, without: Sequence[Shape] = ()) -> list[Block]:
+    """Names from `read.columns` replace any header. `without` are tables read otherwise."""
+    for shape in as_one_table(sheet) if reading.column_lists else ():
+        for names in (n for n in reading.column_lists if len(n) == len(shape.positions)):
+            if blocks := blocks_of(shape, headings_of(shape, reading), reading):
+                reading.took_columns(names)
+                return blocks
+    named = (
+        [s for s in shapes(sheet) if s.name in reading.tables] if is_named(sheet, reading) else []
+    )
+    blocks = []
+    for shape in (shape for shape in named if shape not in without):
+        if reading.tables[shape.name] == [SKIP]:
+            reading.idle_tables.discard(shape.name)
+        elif found := blocks_of(shape, headings_of(shape, reading), reading):
+            reading.idle_tables.discard(shape.name)
+            blocks += found
+    taken = {
+        row.number for s in (*named, *without) if s.sheet is sheet for row in (*s.above, *s.rows)
+    }
+    rows = [row for row in sheet.rows if row.number not in taken]
+    return blocks + _with_data(_by_headers(sheet, rows, reading))
 
 
-def find_blocks(sheet: Sheet, reading: Reading, lists: list[list[str]]) -> list[Block]:
-    """`lists` name the columns by position. One of the sheet's width replaces any header."""
-    blocks = _by_position(sheet, lists) or _by_headers(sheet, reading)
+def blocks_of(shape: Shape, headings: list[Heading], reading: Reading) -> list[Block]:
+    """A table of powers that names no buses has a row for each, in the order of their numbers."""
+    names, rows = names_of(headings), shape.rows
+    if is_numbered := bool(names & {"p_kw", "s_kva"}) and names <= {*POWER_COLUMNS}:
+        width = shape.positions[-1] + 1
+        headings = [*headings, Heading(width, "bus", Meaning("bus"), SKIP)]
+        rows = [Row(r.number, [*map(r.cell, range(width)), k]) for k, r in enumerate(shape.data, 1)]
+    headers = side_by_side(headings, Row(0, []), depth=0)
+    blocks = [Block(shape.sheet, header, 0, shape.titles, rows) for header in headers]
+    for block in blocks:
+        block.is_named, block.is_numbered = shape.name in reading.tables, is_numbered
+        if len(blocks) > 1:  # beside another table, this one's header may stand lower
+            parts = map(block.part_of, rows)
+            block.rows = list(dropwhile(lambda row: not any(map(looks_numeric, row.cells)), parts))
+    return _with_data(blocks)
+
+
+def _with_data(blocks: list[Block]) -> list[Block]:
     for block in blocks:
         _set_texts_apart(block)
     return [block for block in blocks if block.rows]
 
 
-def width(sheet: Sheet) -> int:
-    """The number of columns that the first rows of data fill."""
-    rows = [row for row in sheet.rows[:HEAD_ROWS] if is_data(row)]
-    return len({k for row in rows for k, cell in enumerate(row.cells) if cell != ""})
-
-
-def _by_position(sheet: Sheet, lists: list[list[str]]) -> list[Block]:
-    data = [row for row in sheet.rows[:HEAD_ROWS] if is_data(row)]
-    positions = sorted({k for row in data for k, cell in enumerate(row.cells) if cell != ""})
-    names = next((names for names in lists if len(names) == len(positions)), None)
-    if not names:
-        return []
-    headings = [Heading(k, n, named(n), SKIP) for k, n in zip(positions, names, strict=True)]
-    # Above the first row that is nearly full stand titles, a header, or the counts of rows.
-    first = sheet.rows.index(next((r for r in data if 2 * len(r.filled) > len(names)), data[0]))
-    if [str(cell) for cell in sheet.rows[first].filled] == list(map(str, range(len(names)))):
-        first += 1  # pandas numbers the columns that have no name
-    titles = [text_of(row) for row in sheet.rows[:first][-2:]]
-    headers = side_by_side(headings, Row(0, []), depth=0)
-    return [Block(sheet, header, 0, titles, sheet.rows[first:]) for header in headers]
-
-
-def _by_headers(sheet: Sheet, reading: Reading) -> list[Block]:
+def _by_headers(sheet: Sheet, rows: list[Row], reading: Reading) -> list[Block]:
     blocks: list[Block] = []
     growing: list[tuple[Block, int]] = []  # each with its first row's position
-    for i, row in enumerate(sheet.rows):
+    for i, row in enumerate(rows):
         if not blocks and i >= HEAD_ROWS:
             break
-        for header in headers_at(sheet.rows, i, reading):
+        for header in headers_at(rows, i, reading):
             new = Block(sheet, header, row.number, [])
             below = [(old, first) for old, first in growing if _overlap(old, new)]
             meanings = [h.meaning for h in header.headings if h.meaning]
@@ -105,9 +124,9 @@ def _by_headers(sheet: Sheet, reading: Reading) -> list[Block]:
             growing = [entry for entry in growing if not _overlap(entry[0], new)]
             for old, _ in growing:
                 _keep_apart(old, new)
-            new.titles = _titles(new, sheet.rows[max(i - 3, 0) : i + (header.depth > 1)])
+            new.titles = _titles(new, rows[max(i - 3, 0) : i + (header.depth > 1)])
             for old, _ in below:
-                while old.rows and text_of(old.rows[-1]) in new.titles:
+                while old.rows and old.rows[-1].text in new.titles:
                     old.rows.pop()
             blocks.append(new)
             growing.append((new, i + header.depth))
@@ -133,7 +152,7 @@ def _titles(block: Block, above: list[Row]) -> list[str]:
     titles: list[str] = []
     for part in map(block.part_of, reversed(above)):
         if _is_text(part, block.sheet.spaced):
-            titles.append(text_of(part))
+            titles.append(part.text)
         elif part.filled and part.number != block.number:
             break
     return titles
@@ -143,7 +162,7 @@ def _is_text(row: Row, spaced: bool) -> bool:
     """Words, and not data that a wrong separator has left in one cell."""
     if not row.filled or any(is_plain_number(c) or not isinstance(c, str) for c in row.filled):
         return False
-    text = text_of(row)
+    text = row.text
     numbers, words = len(re.findall(r"\d+", text)), len(re.findall(r"[^\W\d]{2,}", text))
     sentence = (
         len(row.filled) == 1 or spaced or not any(map(looks_numeric, row.filled)) and words > 4
@@ -158,7 +177,7 @@ def _set_texts_apart(block: Block) -> None:
     in_ties = False
     for row in rows:
         few = len(row.filled) == 1 or not any(map(is_plain_number, row.cells))
-        text = text_of(row) if few else ""
+        text = row.text if few else ""
         is_marker = few and block.header.kind == "lines" and len(text) < 80 and announces_ties(text)
         # One word alone is more likely a label that has lost its row.
         is_note = few and _is_text(row, block.sheet.spaced) and len(plain_words(text[:200])) > 1

@@ -2,11 +2,13 @@
 
 import re
 
+from feederbench.errors import InputError
 from feederbench.problem import Bus, Label
-from feederbench.readers.reading import Reading, listed
+from feederbench.readers.reading import Reading, UnclearColumns, listed
 from feederbench.readers.sheets.cells import BLANKS, Cell, to_label
 from feederbench.readers.sheets.headings import key
 from feederbench.readers.tables.bases import Bases, scaled
+from feederbench.readers.tables.columns import CURVE_COLUMNS
 from feederbench.readers.tables.naming import Part
 
 _PAIR = re.compile(r"\(?([^-–—→,;/]+?) ?(?:-+>?|[–—→,;/]| to ) ?([^-–—→,;/]+?)\)?")
@@ -28,11 +30,16 @@ class BusList:
         self.listed = len(self.labels)
         for part in line_parts:
             self._add_ends(part)
+        joined = {bus for ends in self.ends.values() for pair in ends for bus in pair} - {None}
+        for part in (p for p in parts if p.block.is_numbered and {*self.of_rows[p]} != joined):
+            fault = f"its {len(part)} rows are not one for each bus, numbered from 1"
+            raise InputError(f"{part.place}: {fault}; add a column of buses")
         self.of_powers = self.of_rows | {part: self._of_powers(part) for part in line_parts}
 
     def _add_rows(self, part: Part) -> list[int]:
-        # A row for each load, rather than for each bus, has a name of its own.
-        may_repeat = "bus" in part and "label" in part and "base_kv" not in part
+        # A row for each load, rather than for each bus, has a name or a curve of its own.
+        has_curves = any(name in part for name in CURVE_COLUMNS)
+        may_repeat = "bus" in part and ("label" in part or has_curves) and "base_kv" not in part
         part.rename("label", "bus")
         part.ignore("label")
         first: dict[Label, int] = {}
@@ -44,7 +51,7 @@ class BusList:
                 fault = f"bus {label} is a duplicate label, also in row {also}"
                 if not may_repeat:
                     raise part.error(i, "bus", fault)
-                if len(first) == i:
+                if len(first) == i and not has_curves:
                     part.reading.notify(f"{part.where(i)}: the rows of bus {label} are added up")
             known = self._exact.get(str(label)) if is_first_table else self._find(label, label)
             positions.append(self._add(label, part, i) if known is None else known)
@@ -82,6 +89,8 @@ class BusList:
             pairs = list(zip(part.labels(first), stops, strict=True))
         else:
             first = second = "ends" if "ends" in part else "line"
+            if not any(_PAIR.fullmatch(str(cell)[:200]) for cell in part.cells(first)):
+                raise UnclearColumns(f"the buses that the lines of {part.sheet.name} join")
             pairs = part.filled(first, part.convert(first, _pair))
         impedances = zip(*map(part.cells, ("r_ohm", "x_ohm", "z_ohm")), strict=True)
         ends = self.ends[part] = []
@@ -111,8 +120,7 @@ class BusList:
         for heading in (h for h in part.unused if h.position + 1 in loads and not h.renamed):
             cells = [cell for row in part.rows if (cell := row.cell(heading.position)) != ""]
             if 1 < len(set(cells)) == len(cells) and ends >= set(cells):
-                what = f"whether {heading.text!r} holds the loads' buses"
-                part.reading.lack_headings(what, {heading.text: "bus"})
+                raise UnclearColumns(f"whether {heading.text!r} holds the loads' buses")
         return [end for _, end in self.ends[part]]
 
     def column(self, name: str) -> list[float | None]:
@@ -152,5 +160,5 @@ class BusList:
 
 def _pair(cell: Cell) -> tuple[Label | None, Label]:
     if not isinstance(cell, str) or not (match := _PAIR.fullmatch(cell[:200])):
-        raise ValueError("is not two buses, as in 1-2, and no columns are from_bus and to_bus")
+        raise ValueError("is not two buses, as in 1-2")
     return to_label(match[1], False), to_label(match[2], False)

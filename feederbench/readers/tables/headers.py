@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from difflib import get_close_matches
 from itertools import product
 from typing import NamedTuple
 
@@ -11,10 +12,25 @@ from feederbench.readers.sheets.cells import is_plain_number, looks_numeric
 from feederbench.readers.sheets.header import header_at, stacked, without_comment_mark
 from feederbench.readers.sheets.headings import key, unit_of
 from feederbench.readers.sheets.rows import HEAD_ROWS, Row
+from feederbench.readers.sheets.shapes import Shape
 from feederbench.readers.tables.columns import BUS_REQUIRED, LINE_REQUIRED, POWER_COLUMNS
 from feederbench.readers.tables.inference import completed, runs_of
-from feederbench.readers.tables.meanings import FIRST_END, Heading, Meaning, meaning, names_of
+from feederbench.readers.tables.meanings import (
+    FIRST_END,
+    NAMES,
+    Heading,
+    Meaning,
+    meaning,
+    meaning_of_name,
+    names_of,
+)
 
+NAMES_HELP = (
+    "The names are line, from_bus, to_bus, r_ohm, x_ohm, length_km, conductor, status (1 is "
+    "closed), normally_open, max_a; bus, p_kw, q_kvar, s_kva, pf, qc_kvar, gen_p_kw, gen_q_kvar, "
+    "base_kv, is_substation; and skip, which alone leaves out a whole table. Other units are as in "
+    "r_pu, r_ohm_per_km, length_m, max_mva, p_mw, p_pu and p_kw_per_phase"
+)
 _DIGIT = re.compile(r"\d")
 _LEADERS = ("bus", "line", "label", "from_bus", FIRST_END, "ends")
 
@@ -35,12 +51,31 @@ class Header(NamedTuple):
 
 def named(name: str) -> Meaning | None:
     """What a name in `read.columns` means."""
-    if name != SKIP and not meaning(name):
-        raise InputError(
-            f"read.columns: no column is called {name}; use names such as line, from_bus, to_bus, "
-            "r_ohm, r_pu, r_ohm_per_km, length_m, status, bus, p_kw, p_mw, s_kva, pf or skip"
-        )
-    return None if name == SKIP else meaning(name)
+    if "?" in name:
+        raise InputError(f"read.columns: {name} is still to be replaced. {NAMES_HELP}")
+    if name != SKIP and not meaning_of_name(name):
+        close = "".join(f"; did you mean {n}?" for n in get_close_matches(name, NAMES, 1, 0.8))
+        raise InputError(f"read.columns: no column is called {name}{close or '.'} {NAMES_HELP}")
+    return meaning_of_name(name)
+
+
+def headings_of(shape: Shape, reading: Reading) -> list[Heading]:
+    """One for each column: as the user names them, else by the best reading of the header."""
+    width = len(shape.positions)
+    by_width = [names for names in reading.column_lists if len(names) == width]
+    if names := reading.tables.get(shape.name) or (len(by_width) == 1 and by_width[0]):
+        if names != [SKIP] and len(names) != width:
+            raise InputError(
+                f"read.columns: the table {shape.name} has {width} columns, and {len(names)} "
+                "names are given; write skip for a column that is of no use"
+            )
+        return [Heading(k, n, named(n), SKIP) for k, n in zip(shape.positions, names, strict=False)]
+    header = shape.header
+    above = shape.above[: shape.above.index(header[0])][-1:] if header else []
+    options = [header, *([row, *header] for row in above if len(row.filled) > 1)] * bool(header)
+    readings = [completed(headings_in(rows, reading), shape.data) for rows in options]
+    by_position = {h.position: h for h in max(readings, key=_knowledge, default=[])}
+    return [by_position.get(k, Heading(k, "", None)) for k in shape.positions]
 
 
 def headers_at(rows: Sequence[Row], i: int, reading: Reading) -> list[Header]:
@@ -77,7 +112,7 @@ def _heading(position: int, stack: list[str], reading: Reading) -> Heading:
         texts[-1] = stack[-2]
     for text, (given, name) in product(texts, reading.renamed.items()):
         if (key(text) or text) == (key(given) or given):
-            found = None if name == SKIP else meaning(name)
+            found = meaning_of_name(name)
             return Heading(position, text, found and found._replace(own=False), given)
     fitting = [Heading(position, text, meaning(text)) for text in texts if meaning(text)]
     same = [h for h in fitting if (h.meaning or ())[:2] == (fitting[0].meaning or ())[:2]]
@@ -85,9 +120,13 @@ def _heading(position: int, stack: list[str], reading: Reading) -> Heading:
 
 
 def score(headers: list[Header]) -> int:
-    meanings = [h.meaning for header in headers for h in header.headings if h.meaning]
-    inferred = sum(h.inferred for header in headers for h in header.headings)
-    return 2 * (len({*meanings}) + sum(bool(found.unit) for found in {*meanings})) - inferred
+    return _knowledge([heading for header in headers for heading in header.headings])
+
+
+def _knowledge(headings: list[Heading]) -> int:
+    meanings = {heading.meaning for heading in headings if heading.meaning}
+    units = sum(bool(found.unit) for found in meanings)
+    return 2 * (len(meanings) + units) - sum(heading.inferred for heading in headings)
 
 
 def side_by_side(headings: list[Heading], top: Row, depth: int) -> list[Header]:
@@ -155,6 +194,13 @@ def settle(headings: list[Heading], needs_bus: bool = False) -> tuple[str | None
     if has_ends and ("z_ohm" in names or ("r_ohm" in names and {"x_ohm", "x"} & names)):
         kind: str | None = "lines"
         changes |= {} if "x_ohm" in names else {"x": Meaning("x_ohm")}
+        # Beside a line's ends, `Max (MVA)` is no load.
+        headings = [
+            h._replace(meaning=NAMES[f"max_{h.meaning.unit}"])
+            if h.meaning and h.name == "s_kva" and key(h.text) in ("maxmva", "maxkva")
+            else h
+            for h in headings
+        ]
     else:
         changes = {} if "bus" in names else {FIRST_END: Meaning("bus")}
         labelled = {"bus", FIRST_END} & names or ("label" in names and not needs_bus)

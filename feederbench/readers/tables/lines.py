@@ -7,7 +7,7 @@ from typing import Any
 
 from feederbench.problem import Branch, Label
 from feederbench.readers.sheets.cells import DASHES, Cell, to_label, to_number
-from feederbench.readers.sheets.headings import key
+from feederbench.readers.sheets.headings import METRES, key
 from feederbench.readers.sheets.vocabulary import title_concepts
 from feederbench.readers.tables.bases import Bases, scaled
 from feederbench.readers.tables.blocks import announces_ties
@@ -122,7 +122,9 @@ def drop_needless_columns(part: Part) -> None:
     columns = part.columns
     if "r_ohm" in part and "x_ohm" in part:
         part.ignore("z_ohm")
-    per_length = [name for name, column in columns.items() if "/" in column.unit]
+    per_length = [
+        name for name, column in columns.items() if column.unit.partition("/")[2] in METRES
+    ]
     # An impedance without a unit may yet turn out to be per length.
     if not per_length and all(columns[n].unit for n in ("r_ohm", "x_ohm", "z_ohm") if n in part):
         part.ignore("length_km")

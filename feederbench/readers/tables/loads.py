@@ -8,11 +8,12 @@ from difflib import get_close_matches
 from feederbench.errors import InputError
 from feederbench.problem import Injection, Load, LoadLaw, LoadShare, Shunt
 from feederbench.problem.loads import CONSTANT_POWER, LOAD_CLASSES
+from feederbench.readers.reading import UnclearColumns
 from feederbench.readers.sheets.cells import DASHES, Cell, to_number
-from feederbench.readers.sheets.headings import key
+from feederbench.readers.sheets.headings import key, plain_words
 from feederbench.readers.sheets.vocabulary import title_concepts
 from feederbench.readers.tables.bases import Bases
-from feederbench.readers.tables.columns import POWER_COLUMNS, SHARE_COLUMNS
+from feederbench.readers.tables.columns import CURVE_COLUMNS, POWER_COLUMNS, SHARE_COLUMNS
 from feederbench.readers.tables.naming import Part
 from feederbench.readers.units import tidy
 
@@ -40,21 +41,21 @@ def settle_powers(bus_parts: list[Part], line_parts: list[Part]) -> None:
     loads_by_bus = any(part.has_loads for part in bus_parts)
     for part in parts:
         if part in line_parts and loads_by_bus:  # then a line's powers are its flows
-            part.ignore(*POWER_COLUMNS, "load_class", "load_type", "bus")
+            part.ignore(*POWER_COLUMNS, *CURVE_COLUMNS, "load_class", "load_type", "bus")
         if "p_kw" in part and "q_kvar" in part:
             part.ignore("s_kva", "pf")
         elif "p_kw" in part and "pf" in part:
             part.ignore("s_kva")
+        if not part.has_loads:  # then its curves are its generators'
+            part.rename("profile", "gen_profile")
+            part.rename("q_profile", "gen_q_profile")
         cells = {key(cell) for cell in part.cells("load_type")} - {""}
         if cells <= CLASS_NAMES.keys():
             part.rename("load_type", "load_class")
         part.ignore("load_type")
         if "q_kvar" in part and not part.has_loads:
             heading = part.columns["q_kvar"].heading
-            raise InputError(
-                f"{part.place}: column {heading} has no active power beside it; name that "
-                "p_kw with read.columns, or this one qc_kvar if it holds capacitors"
-            )
+            raise UnclearColumns(f"the active power that goes with {heading!r}")
 
 
 def read_powers(
@@ -78,19 +79,32 @@ def read_powers(
                 raise part.error(power[0], None, fault)
 
     for part in buses_of:
-        law_of = _laws(part)
+        law_of, curves = _laws(part), {name: _curves(part, name) for name in CURVE_COLUMNS}
         for bus, (row, p_kw, q_kvar) in placed("load", part, _demands(part, bases)):
-            loads.append(Load(bus, p_kw, q_kvar, *law_of(row)))
+            law, load_class = law_of(row)
+            curve, q_curve = curves["profile"][row], curves["q_profile"][row]
+            # A problem's id has always held the curve that a table of buses names, as the class.
+            follows = curve if curve and part.kind == "buses" else load_class
+            loads.append(Load(bus, p_kw, q_kvar, law, follows, profile=curve, q_profile=q_curve))
         generation = _pairs(*(bases.power(part, f"gen_{n}") for n in ("p_kw", "q_kvar")))
         if "pf" in part and not part.has_loads and "gen_q_kvar" not in part:
             generation = _with_factors(part, [(i, p, 0.0) for i, p, _ in generation], bases)
-        injections += [
-            Injection(bus, p, q) for bus, (_, p, q) in placed("generation", part, generation)
-        ]
+        for bus, (row, p_kw, q_kvar) in placed("generation", part, generation):
+            curve, q_curve = curves["gen_profile"][row], curves["gen_q_profile"][row]
+            injections.append(Injection(bus, p_kw, q_kvar, profile=curve, q_profile=q_curve))
         fixed = _pairs(*(bases.power(part, f"shunt_{n}") for n in ("p_kw", "q_kvar")))
         for kind, powers in (("shunt", fixed), ("capacitor", _capacitors(part, bases))):
             shunts += [Shunt(bus, p, q) for bus, (_, p, q) in placed(kind, part, powers)]
     return tuple(loads), tuple(injections), tuple(shunts)
+
+
+def _curves(part: Part, column: str) -> list[str | None]:
+    """The profile's column that each row follows. Generation headed PV follows `pv`."""
+    if column == "gen_profile" and column not in part and "gen_p_kw" in part:
+        title = "" if part.has_loads else part.sheet.title
+        words = plain_words(f"{part.columns['gen_p_kw'].heading} {title}")
+        return ["pv" if {"pv", "solar"} & {*words} else None] * len(part)
+    return [None if label is None else str(label).lower() for label in part.labels(column)]
 
 
 def _pairs(p_kw: list[float | None], q_kvar: list[float | None]) -> list[Power]:
@@ -155,9 +169,8 @@ def _capacitors(part: Part, bases: Bases) -> list[Power]:
 
 
 def _laws(part: Part) -> Callable[[int], tuple[LoadLaw, str | None]]:
-    """For a row, its load's law and the profile column that it follows."""
+    """For a row, its load's law and class."""
     classes = part.convert("load_class", lambda cell: None if cell in DASHES else _class_name(cell))
-    follows = part.labels("profile")
     columns = [name for name in (*SHARE_COLUMNS, "alpha", "beta") if name in part]
     figures = {name: part.numbers(name) for name in columns}
 
@@ -167,7 +180,7 @@ def _laws(part: Part) -> Callable[[int], tuple[LoadLaw, str | None]]:
             law = _law(classes[i], given)
         except InputError as error:
             raise part.error(i, None, str(error).removeprefix("load: ")) from None
-        return law, classes[i] if follows[i] is None else str(follows[i]).lower()
+        return law, classes[i]
 
     return law_of
 

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from feederbench.errors import InputError
+from feederbench.readers.reading import UnclearColumns
 from feederbench.readers.sheets.cells import BLANKS, Cell, to_flag
 from feederbench.readers.sheets.headings import plain_words
 from feederbench.readers.tables.columns import STATE_COLUMNS, UNMODELLED
@@ -87,13 +88,10 @@ def read_states(part: Part, column: str, loops: int) -> list[bool]:
     ):
         heading = part.columns[column].heading
         if column == "switch":
-            what = f"the sense of {quote(heading)} (closed, normally_open or switchable)"
-            part.reading.lack_headings(what, {heading: "closed"})
-        elif 2 * sum(states) > len(states) > loops and not part.block.tie_rows:
-            what = f"the sense of {quote(heading)}, in which 1 cannot well mean closed"
-            part.reading.lack_headings(what, {heading: "normally_open"})
-            return [not state for state in states]
-        elif "" in cells and any(_flag(cell) for cell in words):
+            raise UnclearColumns(f"the sense of {quote(heading)}: closed, open, or has a switch")
+        if 2 * sum(states) > len(states) > loops and not part.block.tie_rows:
+            raise UnclearColumns(f"the sense of {quote(heading)}, where 1 cannot well mean closed")
+        if "" in cells and any(_flag(cell) for cell in words):
             raise part.error(cells.index(""), column, "the cell is empty; fill in the gap")
     return states
 
@@ -161,8 +159,7 @@ def marked_substations(part: Part) -> Iterator[int]:
         sources = {rarer} - {"0"}
     for i, word in enumerate(words):
         if word == "pv" or (word == "2" and len(codes) == 3 and codes < {*"0123"}):
-            skip = part.reading.columns_key({part.columns["type"].heading: "skip"})
-            fault = f"voltage-controlled buses are not modelled; to fix their output, add {skip}"
+            fault = "voltage-controlled buses are not modelled; as a load bus, its output is fixed"
             raise part.error(i, "type", fault)
     if not sources:
         part.ignore("type")

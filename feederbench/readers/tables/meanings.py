@@ -45,16 +45,20 @@ def _per_length(*units: str) -> tuple[str, ...]:
     return (*units, *(f"{unit}/{length}" for unit in units for length in METRES))
 
 
+def _power(units: tuple[str, ...], *others: str) -> tuple[str, ...]:
+    return (*units, "pu", *others, *(f"{unit}/phase" for unit in units))
+
+
 ACTIVE, REACTIVE, APPARENT = ("kw", "mw", "w"), ("kvar", "mvar", "var"), ("kva", "mva", "va")
 _IMPEDANCE = (*_per_length("ohm", "mohm", "pu"), "percent")
 # The units of each column that needs one. The first is the one in its name.
 UNITS_OF: dict[str, tuple[str, ...]] = {
     **dict.fromkeys(("r_ohm", "x_ohm", "z_ohm"), _IMPEDANCE),
-    **dict.fromkeys(("p_kw", "gen_p_kw", "shunt_p_kw"), (*ACTIVE, "pu")),
+    **dict.fromkeys(("p_kw", "gen_p_kw", "shunt_p_kw"), _power(ACTIVE)),
     # Some tables head a reactive power kVA.
-    **dict.fromkeys(("q_kvar", "gen_q_kvar", "qc_kvar"), (*REACTIVE, "pu", *APPARENT)),
+    **dict.fromkeys(("q_kvar", "gen_q_kvar", "qc_kvar"), _power(REACTIVE, *APPARENT)),
     "shunt_q_kvar": REACTIVE,
-    "s_kva": (*APPARENT, "pu"),
+    "s_kva": _power(APPARENT),
     "length_km": tuple(METRES),
     **dict.fromkeys(("g_us", "b_us"), _per_length("us", "siemens", "pu")),
     "max_a": ("a", "ka", *APPARENT),
@@ -143,6 +147,7 @@ _OTHERS_BY_KEY = {
     **dict.fromkeys(("ij", "busij", "ends"), "ends"),
     **dict.fromkeys(("tap", "tapratio"), "ratio"),
     **dict.fromkeys(("shift", "shiftdeg", "phaseshift", "phaseshiftdeg"), "shift_degree"),
+    **dict.fromkeys(("pvprofile", "dgprofile", "generationprofile"), "gen_profile"),
     **dict.fromkeys(REMARKS, "remark"),
     **{"fb": "from_bus", "sb": "from_bus", "tb": "to_bus", "rb": "to_bus"},
     **{"ratea": "max_a", "vg": "voltage", "vset": "voltage", "gs": "shunt_p_kw", "bs": "qc_kvar"},
@@ -160,6 +165,7 @@ _ASIDES = re.compile(
     r"per unit length|(three|3).phase|positive.seq\w*",
     re.IGNORECASE,
 )
+_PER_PHASE = re.compile(r"(?i)(/ ?|(?<![a-z])p[eoa]r[ _-]?)(phase|ph|fase)(?![a-z])")
 _NO_LOAD_OR_LINE = re.compile(
     r"loss|verlust|pert|perd|flow|flu[sxj]|inj|net\b|wind|stor|batt|short|fault|zero|neutral|"
     r"earth|ground|mutual|pha?se|fase|ph\b|limit|height|depth|altit|elev|east|north|coord|"
@@ -181,6 +187,9 @@ def meaning(heading: str) -> Meaning | None:
         return Meaning(name)
     if end := _NUMBERED_END.fullmatch(whole):
         return Meaning(FIRST_END if (end[1] or end[2]) in "1ia" else "to_bus")
+    total = meaning(_PER_PHASE.sub("", heading)) if _PER_PHASE.search(heading) else None
+    if total and f"{total.unit}/phase" in UNITS_OF.get(total.name, ()):
+        return Meaning(total.name, f"{total.unit}/phase")
     parts = _parts(heading)
     # The `a` of `Nodo a` is no ampere.
     for stem, unit in filter(None, (split_unit(parts), (parts, ""))):
@@ -189,12 +198,18 @@ def meaning(heading: str) -> Meaning | None:
     return None
 
 
+def speaks_against(heading: str) -> bool:
+    """Whether its words show that a column is neither a load nor a line's own impedance."""
+    stem, _ = split_unit(_parts(heading[:100])) or ([], "")
+    others = known_concepts(stem) & {"FROM", "GEN", "CAPACITOR", "SHUNT", "MIN", "RATING"}
+    return bool(others or _NO_LOAD_OR_LINE.search(" ".join(stem)))
+
+
 def likely_meaning(heading: str) -> Meaning | None:
     """By its unit and its symbol alone, for a heading with words that are unknown."""
     stem, unit = split_unit(_parts(heading[:100])) or ([], "")
     found = known_concepts(stem)
-    others = found & {"FROM", "GEN", "CAPACITOR", "SHUNT", "MIN", "RATING"}
-    if others or _NO_LOAD_OR_LINE.search(" ".join(stem)):
+    if speaks_against(heading):
         return None
     if unit in _IMPEDANCE:
         letters = {"X" if word[:3] == "rea" else word[0].upper() for word in stem[:1]}
@@ -231,7 +246,7 @@ def _column(found: set[str], unit: str) -> str | None:
 def lookalike(heading: str, absent: list[str]) -> str | None:
     """The column that an unknown heading resembles: misspelt, in an odd unit, or by its word."""
     stem = "".join(stem_and_unit(heading)[0])
-    for name in (name for name in absent if len(name) > 1):
+    for name in (name for name in absent if len(name) > 1 and not name.endswith("_profile")):
         own = re.sub("_(kw|kvar|a|pu|us|share)$", "", name)
         alike = stem == key(own) or (len(stem) > 3 and misspelt(stem, own))
         if alike or misspelt(heading, name) or (name in _TELLING and stem in WORDS[_TELLING[name]]):
@@ -241,9 +256,21 @@ def lookalike(heading: str, absent: list[str]) -> str | None:
 
 def name_with_unit(found: Meaning) -> str:
     """As `read.columns` takes it, such as `r_ohm_per_km`."""
-    name = {"x": "x_ohm", FIRST_END: "from_bus", "load_type": "load_class"}.get(
-        found.name, found.name
-    )
-    if name in UNITS_OF and found.unit:
-        return f"{name.rpartition('_')[0]}_{found.unit.replace('/', '_per_')}"
-    return name
+    if found.name in UNITS_OF and found.unit:
+        return f"{found.name.rpartition('_')[0]}_{found.unit.replace('/', '_per_')}"
+    return found.name + "_percent" * (found.unit == "percent")
+
+
+_NAMED = [Meaning(name) for name in (*columns.BUS_COLUMNS, *columns.LINE_COLUMNS, "conductor")]
+_NAMED += [Meaning(name, "percent") for name in _RATIOS]
+_NAMED += [Meaning(name, unit) for name, units in UNITS_OF.items() for unit in units]
+NAMES = {name_with_unit(found): found for found in _NAMED}
+
+
+def meaning_of_name(name: str) -> Meaning | None:
+    """For `read.columns`, which also takes a heading that is plain, such as `rating_mva`."""
+    found = meaning(name)
+    if (found and found.own) or name in NAMES:
+        return found if found and found.own else NAMES[name]
+    is_plain = found is not None and not (name.startswith("max") and found.name != "max_a")
+    return found if is_plain else None

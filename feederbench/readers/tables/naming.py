@@ -1,7 +1,7 @@
 """A block as a table of named columns: which heading counts for each, and in which unit."""
 
 from feederbench.errors import InputError
-from feederbench.readers.reading import Reading
+from feederbench.readers.reading import Reading, UnclearColumns
 from feederbench.readers.sheets.cells import BLANKS, is_plain_number, written_unit
 from feederbench.readers.sheets.headings import is_remark, key
 from feederbench.readers.sheets.rows import Row
@@ -18,8 +18,6 @@ from feederbench.readers.tables.meanings import (
     names_of,
 )
 from feederbench.readers.text import quote
-
-_OTHER_UNITS = {"r_ohm": "r_pu, r_ohm_per_km", "p_kw": "p_mw, p_pu", "length_km": "length_m"}
 
 
 class Part(Table):
@@ -64,7 +62,11 @@ class Part(Table):
                 f"{self.place}: by their units and content, columns are taken: "
                 f"{', '.join(taken)}; set read.columns if that is wrong"
             )
-        unused = sorted(h[:2] for h in self.unused if not is_remark(h.text))
+        unused = sorted(
+            (h.position, h.text or f"{h.position + 1}")
+            for h in self.unused
+            if not is_remark(h.text)
+        )
         if unused:
             texts = ", ".join(quote(text) for _, text in unused)
             self.reading.notify(f"{self.place}: columns not used: {texts}")
@@ -91,6 +93,9 @@ def _chosen_columns(block: Block, reading: Reading) -> tuple[dict[str, Column], 
         if h.renamed and block.number:
             reading.took_columns(h.renamed)
             named(reading.renamed[h.renamed])
+        if block.is_named and h.meaning and h.name not in known:
+            fault = f"{block.sheet.name} is a table of {header.kind}, which has no column {h.text}"
+            raise InputError(f"read.columns: {fault}; write skip to leave it out")
         if h.meaning and h.name in known and not (header.is_own and _is_aside(h, header)):
             units = UNITS_OF.get(h.name, ())
             written = {written_unit(row.cell(h.position)) for row in block.rows[:50]} & {*units}
@@ -102,8 +107,7 @@ def _chosen_columns(block: Block, reading: Reading) -> tuple[dict[str, Column], 
         (rank, columns[name]), *others = sorted(rivals)
         if others and others[0][0] == rank and (not rank[1] or name not in ours.TEXT_COLUMNS):
             both = f"{quote(columns[name].heading)} and {quote(others[0][1].heading)}"
-            fault = f"two columns are named {name} ({both}); keep one; {HOW_TO_IGNORE}"
-            raise InputError(f"{block.place}: {fault}")
+            raise UnclearColumns(f"which is meant, as two columns are named {name} ({both})")
     used = {column.position for column in columns.values()}
     unused = [h for h in header.headings if h.position not in used and (h.meaning or not h.renamed)]
     stood_for = {"normally_open"} if "status" in columns else set()
@@ -133,25 +137,18 @@ def _check_unused(block: Block, unused: list[Heading], absent: list[str]) -> Non
         if is_remark(heading.text) or heading.meaning or not "".join(cells).strip("0"):
             continue
         if name := lookalike(heading.text, absent):
-            raise InputError(
-                f"{block.place}: unknown column {quote(heading.text)} looks like {name}; rename "
-                f"it (minding its unit and sense), or name it with read.columns; {HOW_TO_IGNORE}"
-            )
+            raise UnclearColumns(f"what a column is, as {quote(heading.text)} looks like {name}")
 
 
-def ask_for_units(parts: list[Part], reading: Reading) -> None:
+def require_units(parts: list[Part]) -> None:
     """No unit is guessed. A column of zeros needs none."""
-    unitless: dict[str, str] = {}
+    unitless = []
     for part in parts:
-        columns = part.columns
-        for name, column in list(columns.items()):
+        for name, column in list(part.columns.items()):
             if name in UNITS_OF and not column.unit:
-                cells = [c for c in part.cells(name) if c not in BLANKS]
+                cells = [cell for cell in part.cells(name) if cell not in BLANKS]
                 if not all(is_plain_number(c) and not key(c).strip("0") for c in cells):
-                    unitless[column.heading] = name
-                columns[name] = column._replace(unit=UNITS_OF[name][0])
+                    unitless.append(quote(column.heading))
+                part.columns[name] = column._replace(unit=UNITS_OF[name][0])
     if unitless:
-        others = [_OTHER_UNITS[name] for name in unitless.values() if name in _OTHER_UNITS]
-        hint = f" (other units are named as in {', '.join(others)})" * bool(others)
-        what = f"the unit of {', '.join(map(quote, unitless))}{hint}"
-        reading.lack_headings(what, unitless)
+        raise UnclearColumns(f"the unit of {', '.join(unitless)}")

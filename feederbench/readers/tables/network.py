@@ -3,51 +3,40 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
 
 from feederbench.errors import InputError
-from feederbench.problem import Network, Substation
+from feederbench.problem import Branch, Network, Substation
 from feederbench.readers import connections
 from feederbench.readers.labels import bus_position
 from feederbench.readers.reading import Reading, as_list, listed
 from feederbench.readers.sheets.cells import BLANKS, Cell, is_plain_number
 from feederbench.readers.tables.bases import Bases
 from feederbench.readers.tables.buses import BusList
-from feederbench.readers.tables.finding import Found, find_tables
+from feederbench.readers.tables.finding import find_tables
 from feederbench.readers.tables.lines import LineReader, drop_needless_columns
 from feederbench.readers.tables.loads import read_powers, settle_powers
 from feederbench.readers.tables.marks import marked_substations
-from feederbench.readers.tables.naming import Part, ask_for_units
+from feederbench.readers.tables.naming import Part, require_units
+from feederbench.readers.tables.sources import Sources
 from feederbench.readers.text import quote
 
 _SYMBOLS = {"ohm": "Ω", "mohm": "mΩ", "pu": "p.u.", "percent": "%"}
 _SYMBOLS |= {symbol.lower(): symbol for symbol in ("W", "kW", "MW", "Mvar", "VA", "kVA", "MVA")}
 
 
-def read_tables(path: Path, reading: Reading) -> Network:
-    """What the tables lack is gathered to the end, by reading on with stand-ins."""
-    try:
-        network = _network(path, find_tables(path, reading), reading)
-    except InputError:
-        reading.require_complete(path)
-        raise
-    reading.require_complete(path)
-    return network
-
-
-def _network(path: Path, found: Found, reading: Reading) -> Network:
+def read_tables(sources: Sources, reading: Reading) -> Network:
+    """Keys that are lacking are noted, and tried by reading on: see `Reading.require_complete`."""
+    path, found = sources.path, find_tables(sources, reading)
     parts = [Part(block, reading) for block in found.blocks]
     line_parts = [part for part in parts if part.kind == "lines"]
     bus_parts = [part for part in parts if part.kind == "buses"]
-    if not line_parts:  # not even by the columns that were suggested
-        raise InputError(f"{path}: there is no table of lines")
     for part in bus_parts:
         _settle_voltage(part)
     for part in line_parts:
         drop_needless_columns(part)
         part.ignore(*["base_kv"] * any("base_kv" in other for other in bus_parts))
     settle_powers(bus_parts, line_parts)
-    ask_for_units(parts, reading)
+    require_units(parts)
     bases = Bases(parts, found.sheets, reading)
 
     bus_list = BusList(bus_parts, line_parts)
@@ -65,21 +54,21 @@ def _network(path: Path, found: Found, reading: Reading) -> Network:
     powers = read_powers(bus_list.of_powers, bases)
     network = Network(name, buses, tuple(lines.values()), (), *powers)
 
-    sources = marked or [
+    fed = marked or [
         bus_position(network, "read.substations", label)
         for label in reading.take("substations") or ()
     ]
-    network = replace(network, substations=tuple(map(Substation, sources)))
+    network = replace(network, substations=tuple(map(Substation, fed)))
     network = connections.with_given_ties(network, reading)
     own = [part for part in bus_parts if part.is_own]
     if not (network.normally_open or own or reading.take("ties") is not None):
         network = _with_shown_ties(network, places["branch"], reading)
-    if own and not sources:
+    if own and not fed:
         remedy = "set is_substation to 1 for one, or give read.substations"
         raise InputError(f"{own[0].place}: no bus is a substation; {remedy}")
-    sources = sources or _unmarked_substations(network, reading)
-    network = replace(network, substations=_substations(bus_list, sources))
-    bus_list.notify_of_unlisted(set(sources), reading)
+    fed = fed or _unmarked_substations(network, reading)
+    network = replace(network, substations=_substations(bus_list, fed))
+    bus_list.notify_of_unlisted(set(fed), reading)
     network = connections.checked(network, reading, lambda of, i: Part.where(*places[of][i]))
     for (part, row), line in lines.items():
         start, end = buses[line.from_bus], buses[line.to_bus]
@@ -142,19 +131,29 @@ def _marks(network: Network, places: list[tuple[Part, int]]) -> Iterator[tuple[s
 
 
 def _unmarked_substations(network: Network, reading: Reading) -> list[int]:
-    closed = [branch for branch in network.branches if not branch.normally_open]
-    roots = sorted({b.from_bus for b in closed} - {b.to_bus for b in closed})
+    """The bus that no line ends at. If that is not just one, the user must say."""
+
+    def roots_of(lines: list[Branch]) -> list[int]:
+        return sorted({line.from_bus for line in lines} - {line.to_bus for line in lines})
+
+    closers, loaded = set(connections.loop_closers(network)), connections.buses_with_power(network)
+    closed = {k: line for k, line in enumerate(network.branches) if not line.normally_open}
+    roots = roots_of(list(closed.values()))
     labels = [network.buses[bus].label for bus in roots]
     if len(roots) != 1:
+        # A tie may end at the substation, and a line to a load may be written backwards.
+        likely = roots or roots_of([line for k, line in closed.items() if k not in closers])
+        likely = [bus for bus in likely if bus not in loaded]
+        value = [network.buses[bus].label for bus in likely] if 0 < len(likely) <= 12 else ["BUS"]
         hint = f" (no line ends at {listed(labels)})" * bool(roots)
-        value = as_list(labels if 0 < len(roots) <= 12 else ["BUS"])
-        reading.lack(f"the substations{hint}", "substations", value)
-    elif roots[0] in connections.buses_with_power(network):
+        reading.lack(f"the substations{hint}", "substations", as_list(value))
+        return likely or roots or [0]
+    if roots[0] in loaded:
         reading.notify(
             f"{network.name}: bus {labels[0]} has a load, yet is taken as the substation, as no "
             "line ends at it; set read.substations if that is wrong"
         )
-    return roots or [0]
+    return roots
 
 
 def _substations(bus_list: BusList, sources: list[int]) -> tuple[Substation, ...]:

@@ -1,19 +1,21 @@
-"""A Network as the two tables that `read_network` takes."""
+"""A Network as our own tables, which `read_network` takes."""
 
 import csv
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from feederbench.errors import InputError
+from feederbench.files import guarded
 from feederbench.problem import Branch, Injection, Load, Network, Shunt
 from feederbench.problem.loads import CONSTANT_POWER, LOAD_CLASSES
-from feederbench.readers.sheets.cells import FORMULA_START
 from feederbench.readers.sheets.files import OTHER_SPREADSHEETS
 from feederbench.readers.tables.columns import (
     BUS_OPTIONAL,
     BUS_REQUIRED,
+    CURVE_COLUMNS,
     LINE_OPTIONAL,
     LINE_REQUIRED,
 )
@@ -21,18 +23,22 @@ from feederbench.readers.tables.loads import CLASS_LAWS
 
 Record = dict[str, Any]  # None is an empty cell
 Rows = list[list[Any]]
+Names = tuple[str, ...]
 
 # Written even when empty, as they are the ones that most users go on to fill in.
 ALWAYS = ("voltage_pu", "load_class", "normally_open", "switchable", "max_a")
 
 
 def write_network(network: Network, path: Path) -> None:
+    buses, loads, generators = _bus_records(network)
+    lines = [_line_record(branch, network) for branch in network.branches]
     tables = {
-        "buses": _rows(_bus_records(network), BUS_REQUIRED, BUS_OPTIONAL),
-        "lines": _rows(
-            [_line_record(b, network) for b in network.branches], LINE_REQUIRED, LINE_OPTIONAL
-        ),
+        "buses": _rows(buses, BUS_REQUIRED, BUS_OPTIONAL, ALWAYS),
+        "lines": _rows(lines, LINE_REQUIRED, LINE_OPTIONAL, ALWAYS),
+        "loads": _rows(loads, ("bus", "p_kw", "q_kvar"), BUS_OPTIONAL, CURVE_COLUMNS[:2]),
+        "generators": _rows(generators, ("bus",), BUS_OPTIONAL, CURVE_COLUMNS[2:]),
     }
+    tables = {title: rows for title, rows in tables.items() if rows[1:]}
     suffix = path.suffix.lower()
     if suffix in (".csv", ".xlsm", ".json", ".m", *OTHER_SPREADSHEETS):
         raise InputError(f"{path}: the tables go into a folder, or a workbook that ends in .xlsx")
@@ -51,13 +57,14 @@ def write_network(network: Network, path: Path) -> None:
         raise InputError(f"{path}: cannot be written ({error.strerror})") from None
 
 
-def _rows(records: list[Record], required: tuple[str, ...], optional: tuple[str, ...]) -> Rows:
+def _rows(records: list[Record], required: Names, optional: Names, always: Names) -> Rows:
     used = {name for record in records for name, value in record.items() if value is not None}
-    header = [*required, *(name for name in optional if name in {*used, *ALWAYS})]
+    header = [*required, *(name for name in optional if name in {*used, *always})]
     return [header, *([record.get(name) for name in header] for record in records)]
 
 
-def _bus_records(network: Network) -> list[Record]:
+def _bus_records(network: Network) -> tuple[list[Record], list[Record], list[Record]]:
+    """Loads and generators get tables of their own, if those of some bus fit into no one row."""
     records: list[Record] = [
         {"bus": bus.label, "base_kv": bus.base_kv, "p_kw": 0, "q_kvar": 0, "is_substation": 0}
         | {"vmin_pu": bus.vmin_pu, "vmax_pu": bus.vmax_pu}
@@ -67,49 +74,67 @@ def _bus_records(network: Network) -> list[Record]:
     for substation in network.substations:
         records[substation.bus] |= {"is_substation": 1, "voltage_pu": substation.voltage_pu}
         records[substation.bus]["angle_degree"] = substation.angle_degree or None
-    _add_powers(records, "", network.loads)
-    _add_powers(records, "gen_", network.injections)
-    _add_powers(records, "shunt_", network.shunts)
-    loads_at: dict[int, list[Load]] = defaultdict(list)
-    for load in network.loads:
-        if load.p_kw or load.q_kvar:
-            loads_at[load.bus].append(load)
-    for bus, loads in loads_at.items():
-        records[bus] |= _law_record(loads, records[bus])
-    return records
+
+    def place(elements: Sequence[Any], record_of: Callable[[Any], Record | None]) -> list[Record]:
+        at_buses = defaultdict(list)
+        for element in elements:
+            at_buses[element.bus].append(element)
+        joint = {bus: record_of(some) for bus, some in at_buses.items()}
+        if None not in joint.values():
+            for bus, record in joint.items():
+                records[bus] |= record or {}
+            return []
+        own = []
+        for element in elements:
+            label = network.buses[element.bus].label
+            if not (record := record_of([element])):
+                raise InputError(f"bus {label}: its load's law does not fit into a row of a table")
+            own.append({"bus": label} | record)
+        return own
+
+    place(network.shunts, partial(_sums, "shunt_"))
+    loads = place([load for load in network.loads if load.p_kw or load.q_kvar], _load_record)
+    return records, loads, place(network.injections, _generation_record)
 
 
-def _add_powers(records: list[Record], prefix: str, at: Iterable[Load | Injection | Shunt]) -> None:
-    for element in at:
-        record = records[element.bus]
-        for name, value in ((f"{prefix}p_kw", element.p_kw), (f"{prefix}q_kvar", element.q_kvar)):
-            record[name] = record.get(name, 0) + value
+def _sums(prefix: str, elements: Sequence[Load | Injection | Shunt]) -> Record:
+    return {prefix + name: sum(getattr(at, name) for at in elements) for name in ("p_kw", "q_kvar")}
 
 
-def _law_record(loads: list[Load], bus: Record) -> Record:
+def _generation_record(units: list[Injection]) -> Record | None:
+    if len({(unit.profile, unit.q_profile) for unit in units}) > 1:
+        return None
+    curves = {"gen_profile": units[0].profile, "gen_q_profile": units[0].q_profile}
+    return _sums("gen_", units) | curves
+
+
+def _load_record(loads: list[Load]) -> Record | None:
     """One row holds all the loads of a bus, so several become one mix of classes."""
-    laws, follows = {load.law for load in loads}, {load.load_class for load in loads}
-    law, column = loads[0].law, loads[0].load_class
-    unwritable = InputError(f"bus {bus['bus']}: its loads do not fit into one row of a table")
-    if len(follows) > 1 and not follows <= {None, *LOAD_CLASSES}:
-        raise unwritable
-    record: Record = {"profile": column if len(follows) == 1 else None}
+    laws, follows = {load.law for load in loads}, {ld.profile or ld.load_class for ld in loads}
+    if len({load.q_profile for load in loads}) > 1:
+        return None
+    if len(follows) > 1 and (
+        any(ld.profile for ld in loads) or not follows <= {None, *LOAD_CLASSES}
+    ):
+        return None
+    law, column = loads[0].law, follows.pop() if len(follows) == 1 else None
+    record = _sums("", loads) | {"profile": column, "q_profile": loads[0].q_profile}
     if len(laws) == 1:
-        if column and CLASS_LAWS.get(column) == law and len(follows) == 1:
-            return {"load_class": column}
+        if column and CLASS_LAWS.get(column) == law:
+            return record | {"load_class": column, "profile": None}
         if law == CONSTANT_POWER:
             return record
         if len(law.shares) == 1 and law.shares[0].name not in LOAD_CLASSES:
             return record | {"alpha": law.shares[0].alpha, "beta": law.shares[0].beta}
     for kind, total in (("p", "p_kw"), ("q", "q_kvar")):
         powers = [getattr(load, total) for load in loads]
-        if any(powers) and not bus[total]:
-            raise unwritable
+        if any(powers) and not record[total]:
+            return None
         for load, power in zip(loads, powers, strict=True):
-            weight = power / bus[total] if bus[total] else 1 / len(loads)
+            weight = power / record[total] if record[total] else 1 / len(loads)
             for share in load.law.shares:
                 if LOAD_CLASSES.get(share.name) != (share.alpha, share.beta):
-                    raise unwritable
+                    return None
                 name = f"{share.name}_{kind}_share"
                 record[name] = record.get(name, 0) + weight * getattr(share, f"{kind}_share")
     return record
@@ -133,9 +158,8 @@ def _line_record(branch: Branch, network: Network) -> Record:
 
 def _write_csv(rows: Rows, path: Path) -> None:
     def text(value: Any) -> str:
-        if isinstance(value, str):
-            return f"'{value}" if value.startswith(FORMULA_START) else value
-        return "" if value is None else str(value).removesuffix(".0")
+        is_number = isinstance(value, int | float)
+        return str(value).removesuffix(".0") if is_number else guarded(value or "")
 
     cells = [[text(value) for value in row] for row in rows]
     # Excel needs the byte-order mark to see UTF-8; other tools are happier without.

@@ -3,7 +3,16 @@ from dataclasses import replace
 
 import pytest
 
-from feederbench.problem import Branch, Injection, Load, LoadLaw, Problem, Shunt, Substation
+from feederbench.problem import (
+    Branch,
+    Injection,
+    Load,
+    LoadLaw,
+    Problem,
+    Profile,
+    Shunt,
+    Substation,
+)
 from feederbench.readers import input_files, read_network, size_limits
 from feederbench.verify import initial_check
 from support.tables import BUSES, LINES, assert_refused, with_columns, write_folder
@@ -117,7 +126,7 @@ def test_awkward_paths_and_file_names(tmp_path):
         ("is_substation\n", "is_substation\n,kV,MW,kvar,\n", ("row 2, column p_kw", "'MW'")),
         ("normally_open", "normaly_open", ("'normaly_open' looks like normally_open",)),
         ("normally_open", "Phase", ("lines.csv, row 1, column Phase", "unbalanced")),
-        ("normally_open", "status", ("sense of 'status'", "{status:normally_open}")),
+        ("normally_open", "status", ("sense of 'status'", "x_ohm,normally_open]")),
     ],
 )
 def test_faults_are_named_and_located(tmp_path, old, new, phrases):
@@ -190,6 +199,32 @@ def test_loads_by_class_mix_and_exponent(tmp_path):
         ("1.2,3", "1.2,", ("row 5", "both alpha and beta")),
     ):
         assert_refused(read_network, write_folder(tmp_path, buses.replace(old, new)), *phrases)
+
+
+@pytest.mark.parametrize(
+    ("files", "curve"),
+    [
+        ({"loads": "Bus,P (kW),Q (kvar),PV (kW)\n2,800,300,0\n3,900,400,500"}, "pv"),
+        ({"pv": "Bus,P (kW),Q (kvar)\n3,500,0"}, "pv"),
+        ({"generators": "Bus,P (kW),Q (kvar),Profile\n3,500,0,Wind"}, "wind"),
+        ({"dg": "Bus,DG (kW)\n3,500"}, None),
+    ],
+)
+def test_generation_follows_the_curve_that_it_names(tmp_path, files, curve):
+    lines = "from_bus,to_bus,r_ohm,x_ohm\n1,2,0.6,0.4\n2,3,0.9,0.5"
+    tables = {"lines": lines, "loads": "Bus,P (kW),Q (kvar)\n2,800,300\n3,900,400"} | files
+    for name, text in tables.items():
+        (tmp_path / f"{name}.csv").write_text(text)
+    [unit] = read_network(tmp_path, {"base_kv": 11}).injections
+    assert (unit.p_kw, unit.profile) == (500, curve)
+
+
+def test_p_and_q_follow_curves_of_their_own_in_a_table_of_lines_too(tmp_path):
+    header = "from_bus,to_bus,r_ohm,x_ohm,p_kw,q_kvar,profile,q_profile"
+    (tmp_path / "a.csv").write_text(f"{header}\n1,2,1,1,800,300,Mill,pumps\n2,3,1,1,900,400,mill,")
+    profile = Profile((1.0,), (1.0,), {"mill": (0.5,), "pumps": (0.25,)})
+    demand = Problem(read_network(tmp_path / "a.csv", {"base_kv": 11}), profile=profile).demand
+    assert (demand.p_kw.tolist(), demand.q_kvar.tolist()) == ([[400, 450]], [[75, 200]])
 
 
 def test_parallel_lines_and_ties_without_impedance(tmp_path):

@@ -82,11 +82,11 @@ def test_unknown_words_go_by_unit_and_content_with_a_notice(tmp_path, header, ta
 
 
 @pytest.mark.parametrize(
-    "word", ["Loss", "Flow", "Sending end load", "Load per phase", "Load ×10³"]
+    "word", ["Loss", "Flow", "Sending end load", "Load of phase A", "Load ×10³"]
 )
 def test_other_powers_are_not_taken_for_the_loads(tmp_path, word):
     path = write(tmp_path / "a.csv", f"{OF_LINES},{word} (kW),{word} (kvar)", APPENDIX)
-    assert_refused(lambda p: read_network(p, KEYS), path, "no table of loads", "read.columns")
+    assert_refused(lambda p: read_network(p, KEYS), path, "for its loads", "x_ohm,?,?]")
 
 
 def test_a_table_in_unknown_words_is_not_added_to_the_loads(tmp_path):
@@ -132,6 +132,24 @@ def test_per_kilometre_with_a_capacitor(tmp_path, style):
 def test_impedances_per_length(tmp_path, header):
     rows = [(k, a, b, r / 2, x / 2, 2, p, q) for k, a, b, r, x, p, q in APPENDIX]
     assert_read(write(tmp_path / "a.csv", f"Line,From,To,{header},P (kW),Q (kvar)", rows), KEYS)
+
+
+@pytest.mark.parametrize(
+    "header", ["P (kW/phase),Q (kvar/phase)", "Load per phase (kW),Load per phase (kvar)"]
+)
+def test_loads_per_phase_are_tripled(tmp_path, header):
+    write(tmp_path / "a.csv", OF_LINES, LINES)
+    write(tmp_path / "b.csv", f"Bus,{header}", [(bus, p / 3, q / 3) for bus, p, q in BUSES])
+    assert "loads in kW/phase" in assert_read(tmp_path, KEYS).reading
+
+
+@pytest.mark.parametrize(
+    ("heading", "columns"), [("rate_mva", None), ("max_mva", None), ("Smx", {"Smx": "max_mva"})]
+)
+def test_ratings_in_mva(tmp_path, heading, columns):
+    path = write(tmp_path / "a.csv", f"{OF_APPENDIX},{heading}", with_column(5, 5))
+    ratings = [line.max_a for line in assert_read(path, KEYS | {"columns": columns}).branches]
+    assert ratings == pytest.approx([5000 / math.sqrt(3) / KV] * 37)
 
 
 @pytest.mark.parametrize("header", ["Bus,Demand kVA,p.f.", "Node,Apparent power [kVA],cos φ"])

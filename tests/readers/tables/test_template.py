@@ -6,7 +6,7 @@ from dataclasses import replace
 import openpyxl
 import pytest
 
-from feederbench.problem import Load, LoadLaw, LoadShare, Problem
+from feederbench.problem import Injection, Load, LoadLaw, LoadShare, Problem
 from feederbench.readers import read_network, read_profile, write_tables
 from feederbench.readers.catalogue import network_names
 from feederbench.verify import initial_check
@@ -39,10 +39,31 @@ def test_several_loads_on_a_bus_become_one_mix(tmp_path):
     assert after == pytest.approx(before, rel=1e-9)
 
 
-def test_loads_that_no_row_can_hold_are_refused(tmp_path):
-    loads = tuple(Load(2, 10, 5, LoadLaw((LoadShare("exponential", a, a),))) for a in (0.5, 0.7))
-    network = replace(random_network(0), loads=loads)
-    assert_refused(lambda path: write_tables(network, path), tmp_path, "bus 3", "one row")
+def test_loads_that_no_one_row_can_hold_get_a_row_each(tmp_path):
+    shares = [LoadShare("exponential", a, a) for a in (0.5, 0.7)]
+    network = replace(random_network(0), loads=tuple(Load(2, 10, 5, LoadLaw((s,))) for s in shares))
+    write_tables(network, tmp_path / network.name)
+    assert read_network(tmp_path / network.name) == network
+    mixed = LoadLaw(tuple(replace(share, p_share=0.5, q_share=0.5) for share in shares))
+    network = replace(network, loads=(Load(2, 10, 5, mixed),))
+    assert_refused(lambda path: write_tables(network, path), tmp_path, "bus 3", "does not fit")
+
+
+@pytest.mark.parametrize("suffix", ["", ".xlsx"])
+@pytest.mark.parametrize("buses", [(2, 3), (2, 2)], ids=["one a bus", "two on a bus"])
+def test_each_load_and_generator_keeps_its_curves(tmp_path, buses, suffix):
+    first, second = buses
+    loads = (Load(first, 90, 5, profile="a", q_profile="b"), Load(second, 70, 9, profile="b"))
+    units = (Injection(first, 20, 1, profile="pv"), Injection(second, 30, 2, q_profile="a"))
+    network = replace(random_network(0), loads=loads, injections=units)
+    write_tables(network, tmp_path / f"own{suffix}")
+    read = read_network(tmp_path / f"own{suffix}")
+
+    def curves(n):
+        return [(e.bus, e.p_kw, e.q_kvar, e.profile, e.q_profile) for e in n.loads + n.injections]
+
+    assert curves(read) == curves(network)
+    assert not [notice for notice in read.notices if "units" not in notice]
 
 
 @pytest.mark.parametrize("suffix", ["", ".xlsx"])

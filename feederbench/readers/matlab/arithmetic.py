@@ -1,4 +1,4 @@
-"""The part of MATLAB's arithmetic that case files use: matrices, indexing and a few functions."""
+"""The part of MATLAB's arithmetic that data files use: matrices, indexing and a few functions."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import NDArray
 
-from feederbench.readers.matpower.tokens import NotUnderstood, Token
+from feederbench.readers.matlab.tokens import NotUnderstood, Token
 from feederbench.readers.text import quote
 
 Matrix = NDArray[np.float64]  # always two-dimensional
@@ -31,7 +31,11 @@ def scalar(value: float) -> Matrix:
 class Workspace:
     # A variable that could not be worked out holds the reason, which matters only if it is used.
     variables: dict[str, Matrix | NotUnderstood] = field(default_factory=dict)
+    lines: dict[str, list[int]] = field(default_factory=dict)  # where each row was written
     cells_computed: int = 0
+
+    def set(self, name: str, matrix: Matrix, lines: list[int]) -> None:
+        self.variables[name], self.lines[name] = matrix, lines
 
 
 class Expression:
