@@ -24,7 +24,7 @@ DEFAULTS = flatten(asdict(RunConfig(load={}, objective={}, method={})))
 # What sets a problem apart at a glance. A label has these even if all its neighbours do.
 _TELLING = (
     "dg", "siting.units", "capacitors.units", "profile", "switching", "max_switch_operations",
-    "max_changes", "objective.name",
+    "max_changes", "objective.name", "outage",
 )  # fmt: skip
 _WORDS: dict[str, Callable[[Any], str]] = {
     "dg": lambda units: f"{len(units)} DG",
@@ -42,6 +42,7 @@ _WORDS: dict[str, Callable[[Any], str]] = {
     "substation_voltage": lambda pu: f"source {show(pu)} p.u.",
     "switchable": lambda lines: "all switchable" if lines == "all" else f"{len(lines)} switchable",
     "normally_open": lambda lines: f"{shorten(joined(lines), 24)} open today",
+    "outage": lambda lines: f"line{'s' * (len(lines) > 1)} {shorten(joined(lines), 24)} out",
     "representative_periods": lambda count: counted(count, "period"),
     "objective.name": lambda name: _aim(name),
 }

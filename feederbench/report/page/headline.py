@@ -34,7 +34,8 @@ def finding(contest: Contest) -> list[str]:
             or ["There are no runs to report."]
         )
     if not any(instance.best_cell for instance in comparison.instances):
-        return ["No run gave an answer that passed the AC check.", *_failures(comparison)]
+        start = "No run gave an answer that passed the AC check."
+        return [start, *planning_finding(comparison), *_failures(comparison)]
     sentences = planning_finding(comparison)
     lead = max(1, len(sentences))
     if block is None:

@@ -2,13 +2,33 @@
 
 from feederbench.report.labels import load_name
 from feederbench.report.statistics.comparison import Comparison
+from feederbench.report.statistics.outages import restorations
 from feederbench.report.statistics.scenarios import savings, scenarios
+from feederbench.report.text import counted, listed
 
 MOST_SENTENCES = 6
 
 
 def planning_finding(comparison: Comparison) -> list[str]:
-    return (_savings(comparison) or _scenarios(comparison))[:MOST_SENTENCES]
+    return (_outages(comparison) or _savings(comparison) or _scenarios(comparison))[:MOST_SENTENCES]
+
+
+def _outages(comparison: Comparison) -> list[str]:
+    sentences = []
+    for label, own in restorations(comparison).items():
+        cases = [case for case in own if case.run.config.get("outage")]
+        whole = sum(case.holds and not case.unreachable for case in cases)
+        sentences.append(
+            f"On {label}, every bus is supplied within the limits after {whole} of "
+            f"{counted(len(cases), 'outage')}."
+        )
+        if cut := [case.lines_out for case in cases if case.unreachable]:
+            sentences.append(f"Some buses cannot be reached with these out: {listed(cut, 12)}.")
+        if broken := [case.lines_out for case in cases if not case.holds]:
+            sentences.append(
+                f"No plan was found within the limits with these out: {listed(broken, 12)}."
+            )
+    return sentences
 
 
 def _savings(comparison: Comparison) -> list[str]:

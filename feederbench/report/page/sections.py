@@ -49,6 +49,7 @@ def sections(sheet: Sheet) -> Iterator[Section]:
         "compare by evaluations, not by seconds."
     )
     instances, ranked = comparison.instances, contest.bears_ranks
+    yield Section("Outages", [scenarios.outage_table(comparison)])
     yield Section("Loss and energy", [scenarios.savings_table(comparison)])
     yield Section(
         "Scenarios", [scenarios.scenario_table(comparison), answer.scenario_voltages(sheet)]

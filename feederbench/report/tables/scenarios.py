@@ -3,7 +3,8 @@
 from feederbench.report.labels import load_name
 from feederbench.report.statistics.comparison import Comparison
 from feederbench.report.statistics.grid import open_lines
-from feederbench.report.statistics.plans import equipment, standing
+from feederbench.report.statistics.outages import restorations
+from feederbench.report.statistics.plans import equipment, shown_plan, standing
 from feederbench.report.statistics.scenarios import FIGURES, savings, scenarios
 from feederbench.report.tables.formats import (
     LOSS,
@@ -15,7 +16,7 @@ from feederbench.report.tables.formats import (
     Table,
     Value,
 )
-from feederbench.report.text import plain
+from feederbench.report.text import joined, plain
 
 
 def scenario_table(comparison: Comparison) -> Table:
@@ -99,6 +100,42 @@ def savings_table(comparison: Comparison) -> Table:
                 for name, title in titles.items()
             ),
             Column("as_if_constant_fault", "As if constant", optional=True),
+        ],
+        rows,
+    )
+
+
+def outage_table(comparison: Comparison) -> Table:
+    rows: list[list[Value]] = []
+    for label, own in restorations(comparison).items():
+        for case in own:
+            ac, initial = shown_plan(case.run).ac, case.run.initial
+            figures = (ac.loss_kw, ac.vmin_pu, ac.max_loading_percent) if ac else (None,) * 3
+            unserved = initial.unserved_kw if initial and case.unreachable else None
+            rows.append(
+                [
+                    *(label, case.lines_out, case.dark, *map(joined, case.switching), *figures),
+                    *(unserved, joined(case.unreachable), standing(case.run)),
+                ]
+            )
+    return Table(
+        "outages",
+        "Outages (N-1)",
+        "Dark buses lose supply when the line goes out. The best answer restores all that can be "
+        "reached; max_changes caps its switch operations. No switching can feed an "
+        "unreachable bus, so its load is unserved, and no part of the loss, voltage or loading.",
+        [
+            PROBLEM,
+            Column("outage", "Out"),
+            Column("dark_buses", "Dark buses", "d"),
+            Column("close", "Close"),
+            Column("open", "Open"),
+            LOSS._replace(spec=".2f"),
+            VMIN,
+            Column("max_loading_percent", "Loading (%)", ".1f", optional=True),
+            Column("unserved_kw", "Unserved (kW)", ".1f", optional=True),
+            Column("unreachable_buses", "Unreachable buses", optional=True),
+            STATUS,
         ],
         rows,
     )

@@ -17,7 +17,7 @@ from feederbench.report.statistics.comparison import Comparison
 from feederbench.report.statistics.grid import SUCCESS_PERCENT, Cell, Instance, open_lines, why
 from feederbench.report.statistics.plans import best_run, imports
 from feederbench.report.tables import formats
-from feederbench.report.tables.scenarios import savings_table, scenario_table
+from feederbench.report.tables.scenarios import outage_table, savings_table, scenario_table
 from feederbench.report.text import counted, decimals, number, seconds, shorten
 
 MOST_ROWS = 130  # beyond this, the table has a row per method
@@ -31,7 +31,7 @@ _OPEN, _STATUS = _HEADER.index("Open lines"), _HEADER.index("Status")
 def summary_table(records: Iterable[Record]) -> RenderableType:
     """The table that the runs were made for, if they show one; or else that of the methods."""
     comparison = Comparison(records)
-    tables = (table(comparison) for table in (savings_table, scenario_table))
+    tables = (table(comparison) for table in (outage_table, savings_table, scenario_table))
     parts = [_plain(table) for table in tables if table.rows][:1]
     if comparison.shipped or (not parts and len(comparison.cells) > MOST_ROWS):
         parts.append(_by_method(comparison))
@@ -61,7 +61,7 @@ def _plain(source: formats.Table) -> Table:
         return _line([cells[i] for i in kept], [widths[i] for i in kept], style, left)
 
     table = Table.grid()
-    table.add_column(width=sum(widths) + len(kept) - 1, overflow="fold")
+    table.add_column(width=WIDTH if below else sum(widths) + len(kept) - 1, overflow="fold")
     table.add_row(line([column.title for column in columns], "bold"))
     notes: list[str] = []
     for heading, *row in rows:
