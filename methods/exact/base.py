@@ -18,7 +18,7 @@ from feederbench.problem.features import in_words
 
 from ..local.local_search import search_compilations
 from ..prover import sequence, supply_bound
-from ..prover.chains.step import compile_chains, needs_chains
+from ..prover.chains.step import compile_chain_bounds, compile_chain_duals, needs_chains
 from ..prover.clock import OutOfTime
 from ..prover.dispatch.leaves import compile_leaves
 from ..prover.features import ANY_DG, ANY_OBJECTIVE
@@ -77,8 +77,10 @@ class ExactMethod(Method):
             raise Declined(f"this method does not handle {in_words(unknown)}")
         grid = build_grid(problem)
         initial_topology(grid)
-        split = isinstance(self, TrueFlowMethod) and sequence.splits_periods(grid)
-        if not split and problem.periods > 1 and model_size(grid) > MAX_MODEL_SIZE:
+        searches = isinstance(self, TrueFlowMethod) and (
+            self.warm_start or sequence.splits_periods(grid)
+        )
+        if sequence.too_long(grid) and not searches:
             raise Declined(
                 f"{problem.periods:,} periods of {len(grid.r):,} lines are too many for one model; "
                 "reduce them with representative_periods=12"
@@ -102,7 +104,7 @@ class TrueFlowMethod(ExactMethod):
         if self.probing and grid.site_units and sequence.takes(compile_siting, grid):
             parts.append(partial(compile_siting, grid))
         if self.probing and sequence.takes(needs_chains, grid) and needs_chains(grid):
-            parts.append(compile_chains)
+            parts += [compile_chain_bounds, compile_chain_duals]
         return parts
 
     def with_own_law(self, grid: Grid) -> Grid:
@@ -249,12 +251,8 @@ def _conclude(
     if proved:
         reason = "" if model == _EXACT else f"proved for this model only: {model}"
     elif known is None:
-        reason = "there is no bound: the plans are too many to enumerate, and "
-        reason += (
-            f"{cause} came before the model gave one"
-            if timed_out
-            else outcome.trouble or "the model is too large"
-        )
+        why = cause if timed_out else outcome.trouble or "the size of the model"
+        reason = f"there is no bound: the plans cannot be enumerated, and {why} ruled the model out"
     else:
         reason = f"{cause} left a gap of {(value - bound) / max(abs(value), 1e-12):.2%}"
     history = (*progress, Progress(budget.elapsed_s, value, None, known))

@@ -52,9 +52,6 @@ def can_enumerate(grid: Grid) -> bool:
     return (0.1 if grid.hourly else -0.1) < log10_topologies(grid) <= math.log10(limit)
 
 
-can_probe = can_enumerate  # the old name, until its last caller has moved
-
-
 def enumerate_topologies(proof: Proof, budget: Budget) -> None:
     """Fix more switches: once, or per period under a cap on operations."""
     grid, incumbent = proof.grid, proof.incumbent

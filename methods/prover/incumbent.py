@@ -20,9 +20,6 @@ def breaks_limits(violation: Any) -> Any:
     return np.isfinite(violation) & (violation > VIOLATION_PU)
 
 
-within_max_changes = within_cap  # the old name, until its last caller has moved
-
-
 class Incumbent:
     """Plans count only by their power flow under the grid's load law, never by a solver's word.
 
@@ -33,7 +30,6 @@ class Incumbent:
     def __init__(self, grid: Grid, budget: Budget, opening_cost: Floats | None = None) -> None:
         self.grid, self._budget = grid, budget
         self.opening_cost = np.zeros(len(grid.r)) if opening_cost is None else opening_cost
-        self.toll = self.opening_cost  # the old name, until its last caller has moved
         self.plan: Plan | None = None
         self.value = np.inf  # in p.u., as `Grid.objective` has it
         self.period_loss: Floats = np.full(len(grid.weight), np.inf)

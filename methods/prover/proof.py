@@ -47,7 +47,7 @@ class Proof:
         self.nodes = 0
         self.model_follows = True  # else the steps are all there is, and may use all the time
         self.trouble = ""  # what kept a solver from finishing, other than the time
-        self.between_steps: Callable[[], None] = lambda: None  # may offer better answers
+        self.between_steps: Callable[[bool], None] = lambda stalled: None  # may offer answers
         self.proved_by = ""  # what gave the bound
         self._bound = -np.inf if "objective" in grid.features else 0.0
         self._dropped, self._logged_s = np.inf, 0.0
@@ -75,7 +75,7 @@ class Proof:
         """
         if math.isfinite(bound):
             self._accept(bound, source)
-        self.between_steps()
+        self.between_steps(False)
 
     def rule_out(self, source: str) -> None:
         """A search has ended, and no plan in `slots` holds the limits and beats the incumbent."""

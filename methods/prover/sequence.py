@@ -20,10 +20,11 @@ from .chains.step import search_chains
 from .enumeration import can_enumerate, enumerate_topologies
 from .proof import Proof
 from .schedules.by_period import prove_by_period
-from .schedules.capped_schedule import needs_tolls, prove_with_tolls
+from .schedules.capped_schedule import needs_opening_costs, prove_capped_schedule
+from .schedules.whole_horizon import bound_horizon
 from .siting.step import bound_sites
 from .supply_bound import bound_by_supply
-from .warm_start import first_answer
+from .warm_start import Returns, first_answer, search_in_full
 
 Step = Callable[[Proof, Budget], None]
 
@@ -60,17 +61,24 @@ def splits_periods(grid: Grid) -> bool:
     return grid.hourly and not grid.site_units and takes(prove_by_period, grid)
 
 
+def too_long(grid: Grid) -> bool:
+    return len(grid.weight) > 1 and model_size(grid) > MAX_MODEL_SIZE
+
+
 def prove(grid: Grid, strategy: Strategy, gap: float, budget: Budget) -> Proof:
     proof = Proof(grid, budget, gap)
     if beyond_reach(grid):
         proof.rule_out("a count of the changes")
         return proof
+    if too_long(grid) and not splits_periods(grid):
+        _bound_briefly(strategy, proof, budget)
+        return proof
     if strategy.warm_start:
-        first_answer(proof, budget)
+        proof.between_steps = Returns(proof, budget, first_answer(proof, budget))
     by_period = partial(prove_by_period, proof, partial(_advance_period, strategy))
-    if strategy.bounds and takes(needs_tolls, grid) and needs_tolls(grid):
+    if strategy.bounds and takes(needs_opening_costs, grid) and needs_opening_costs(grid):
         starts = by_period(max(gap, _FIRST_GAP), budget.portion(0.2))
-        prove_with_tolls(proof, starts, budget)
+        prove_capped_schedule(proof, starts, budget)
     elif splits_periods(grid):
         capped = grid.max_operations >= 0
         whole_helps = capped and (_model_helps(grid, strategy) or can_enumerate(grid))
@@ -79,6 +87,16 @@ def prove(grid: Grid, strategy: Strategy, gap: float, budget: Budget) -> Proof:
             return proof
     _advance(strategy, proof, budget)
     return proof
+
+
+def _bound_briefly(strategy: Strategy, proof: Proof, budget: Budget) -> None:
+    """No proof is in reach, so the local search comes first, and a bound gets little time."""
+    grid, proof.trouble = proof.grid, "the length of the profile (try representative_periods=24)"
+    search_in_full(proof, budget.portion(0.7))
+    plan = proof.incumbent.plan
+    if strategy.bounds and plan is not None and takes(bound_horizon, grid):
+        bound_kw = bound_horizon(grid, plan.closed[:1], proof.gap, budget, plan.site_bus)
+        proof.raise_bound(bound_kw or 0.0, "bound on all rows")
 
 
 def _advance_period(strategy: Strategy, proof: Proof, budget: Budget) -> None:
@@ -94,6 +112,8 @@ def _advance(strategy: Strategy, proof: Proof, budget: Budget) -> None:
     for step in bounds + last + strategy.models * proof.model_follows:
         if not proof.settled and budget.remaining_s:
             step(proof, budget)
+            proof.between_steps(step in strategy.models)
+    proof.between_steps(True)
 
 
 def _model_helps(grid: Grid, strategy: Strategy) -> bool:

@@ -137,7 +137,11 @@ class DispatchBound:
         bound, x, highs = 0.0, None, self._highs
         for _ in range(_ROUNDS):
             matrix, lower, upper = Rows.stacked([self._unit_rows, rows, self._tangents], len(low))
-            if not np.isfinite(matrix.data).all():
+            if not (
+                np.isfinite(matrix.data).all()
+                and (lower < np.inf).all()
+                and (upper > -np.inf).all()
+            ):
                 break
             self._load(matrix, lower, upper, low, high)
             status = run(highs, self._budget)

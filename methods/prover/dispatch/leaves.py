@@ -152,7 +152,7 @@ class _Leaf:
                 yield t
 
     def _enough_kw(self) -> float:
-        own_kw = self._nearly(self._loss_kw @ self._mass)
+        own_kw = self._nearly(float(self._loss_kw @ self._mass))
         return min(self._cutoff_kw, cutoff_below(self._incumbent.loss_kw, self._leaves.gap), own_kw)
 
     def _nearly(self, loss_kw: float) -> float:
@@ -182,7 +182,7 @@ class _Leaf:
             self._try(every, plan.site_size, np.stack([plan.dg_p, plan.dg_q], axis=1))
             self._offer()
         for b in np.argsort(bounds - self._loss_kw).tolist():
-            lacking_kw = self._enough_kw() - bounds @ self._mass
+            lacking_kw = self._enough_kw() - float(bounds @ self._mass)
             if not (
                 lacking_kw > 0 and self._budget.remaining_s and self._blocks.shape[1] <= _MOST_TIED
             ):
