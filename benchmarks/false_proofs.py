@@ -37,7 +37,7 @@ def on_chains() -> Iterator[None]:
     with (
         patch.object(step, "_FEW", 1),
         patch.multiple(search, _FEW=1, _FEW_WITH_DG=1),
-        patch.object(capped_schedule, "can_probe", return_value=False),
+        patch.object(capped_schedule, "can_enumerate", return_value=False),
     ):
         yield
 

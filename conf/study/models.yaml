@@ -1,10 +1,13 @@
-description: The five mathematical models on their own, with neither a warm start nor probing
+description: The paper's two printed models on one solver, then the tight models, then the prover
 common:
-  method: [miqcp, minlp, miqp, milp, miqcp_printed]
-  method.warm_start: false
-  method.probing: false
-  time_limit: 40
+  case: [bus33_case1, bus33_case2]
+  load: [constant_power, residential]
+  time_limit: 150
   workers: 2
 blocks:
-  - case: [bus33_case1, bus33_case2, bus33_case3, bus33_case4, bus33_case5, bus69_normal]
-    load: constant_current
+  - {name: As printed, method: [minlp_printed, miqcp_printed], method.solver: scip}
+  - name: Tight model
+    method: [minlp, miqcp, miqp, milp]
+    method.warm_start: false
+    method.probing: false
+  - {name: With the prover, method: [minlp, miqcp]}

@@ -152,7 +152,9 @@ def _value_and_bound(problem, answer):
 def loose_limits(problem, rng):
     """As people say "no limit"."""
     vmin, vmax = rng.choice([0.01, 0.1, 0.5, 0.8]), rng.choice([1.1, 1.5, 2.0])
-    return replace(problem, limits=Limits(float(vmin), float(vmax)))
+    unrated = tuple(replace(branch, max_a=None) for branch in problem.network.branches)
+    network = replace(problem.network, branches=unrated)
+    return replace(problem, network=network, limits=Limits(float(vmin), float(vmax)))
 
 
 def _sometimes_loose(problem, rng):

@@ -24,7 +24,7 @@ from feederbench.problem import (
 from feederbench.verify import ac_check
 from support.days import sunny_problem
 from support.feeders import EXACT_CLASSES, awkward_network, random_problem
-from support.nasty import false_claim, nasty_problem, poor_first_answer
+from support.nasty import false_claim, nasty_problem, poor_first_answer, random_trial
 
 SLOW = pytest.mark.slow
 MODELS = [Miqcp(), Miqcp(probing=False)]
@@ -127,7 +127,7 @@ def test_nasty_feeders(seed, method):
     assert answer.proved and not false_claim(problem, answer)
 
 
-@pytest.mark.parametrize("seed", seeds(1, 8))
+@pytest.mark.parametrize("seed", seeds(0, 8))
 def test_thirty_buses_with_fixed_dg_need_no_probing(seed):
     assert_optimal(COLD, nasty_problem(seed, buses=30, ties=3, dispatch=("fixed",)))
 
@@ -145,6 +145,14 @@ def test_max_changes_from_any_state_of_today(seed, method):
 def test_max_changes_under_hourly_switching(seed, cap, method):
     settings = {"switching": "hourly", "max_switch_operations": cap, "max_changes": 2}
     assert_optimal(method, sunny_problem(seed, periods=3, ties=3, **settings))
+
+
+@pytest.mark.parametrize("family", ["loose", "long", "siting_days"])
+@pytest.mark.parametrize("seed", seeds(2, 8))
+def test_loose_limits_long_laterals_and_siting_over_a_day(seed, family):
+    problem = random_trial(family, seed)
+    answer = Minlp("highs", warm_start=False).solve(problem, 0, Budget())
+    assert answer.proved and not false_claim(problem, answer)
 
 
 def test_one_period_is_the_snapshot():

@@ -3,12 +3,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from feederbench import load_problem, run
+from feederbench import Declined, load_problem, run
+from feederbench.method import Budget
+from feederbench.methods.exact.milp import Milp
+from feederbench.methods.exact.minlp_printed import MinlpPrinted
+from feederbench.methods.exact.miqcp_printed import MiqcpPrinted
+from feederbench.methods.exact.miqp import Miqp
 from feederbench.powerflow.grid import build_grid
 from feederbench.powerflow.topology import radial_topologies
-from feederbench.problem import Limits
+from feederbench.problem import Capacitors, Limits
 from support.days import sunny_problem
 from support.feeders import EXACT_CLASSES, random_problem
+from support.right_answers import RIGHT_ANSWERS
 
 CASES = [f"bus33_case{n}" for n in range(1, 6)] + ["bus69_normal", "bus69_light"]
 
@@ -80,3 +86,28 @@ def test_they_keep_the_cap_on_operations(method):
     record = run(sunny_problem(0, switching="hourly", max_switch_operations=2), method)
     assert len(record.decisions.open_lines) == 4
     assert record.decisions.switch_operations <= 2
+
+
+@pytest.mark.parametrize("seed", [0, 2, 6])
+@pytest.mark.slow
+def test_the_printed_non_convex_model_has_the_true_optimum_as_its_bound(seed):
+    problem = random_problem(seed, ["residential", "industrial"], ("fixed",), buses=5, ties=1)
+    record, best_kw = run(problem, "minlp_printed"), run(problem, "exhaustive").ac.loss_kw
+    assert record.status == "optimal" and "model" in record.proved_by and not record.exact
+    assert record.ac.loss_kw == pytest.approx(best_kw, rel=1e-4)
+    assert best_kw * (1 - 5e-4) <= record.claim.lower_bound_kw <= best_kw * (1 + 1e-5)
+
+
+@pytest.mark.parametrize("method", [MiqcpPrinted(), MinlpPrinted(), Miqp(), Milp()], ids=repr)
+def test_they_decline_banks_and_other_objectives(method):
+    banks = replace(random_problem(0), capacitors=Capacitors(1))
+    for problem, words in ((banks, "banks"), (load_problem(objective="vmin"), "objectives")):
+        with pytest.raises(Declined, match=words):
+            method.solve(problem, 0, Budget())
+
+
+@pytest.mark.parametrize("method", ["miqcp_printed", "miqp", "milp"])
+def test_they_let_a_unit_absorb(method):
+    problem = load_problem(**RIGHT_ANSWERS["absorbing_pv"].keys)
+    unit = run(problem, method).decisions.units[0]
+    assert unit.p_kw == pytest.approx([1500.0]) and -400 < unit.q_kvar[0] < -50

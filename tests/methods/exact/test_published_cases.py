@@ -34,6 +34,22 @@ def test_miqcp_proves_the_papers_cases(case, load, loss_kw):
     assert record.status == "optimal"
     assert record.ac.loss_kw == pytest.approx(loss_kw, abs=0.002)
     assert 0 <= record.claim.gap <= 1e-4
+    assert record.proved_by and "model" not in record.proved_by
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("case", "load", "loss_kw"), rows(AC_LOSS_KW))
+def test_the_tight_model_proves_the_papers_cases(case, load, loss_kw):
+    record = run(load_problem(case, load=load), "miqcp", probing=False)
+    assert (record.status, record.proved_by) == ("optimal", "tight conic model on HiGHS")
+    assert record.ac.loss_kw == pytest.approx(loss_kw, rel=1e-4)
+
+
+@pytest.mark.slow
+def test_the_printed_non_convex_model_proves_the_16_bus_feeder():
+    record = run(load_problem(network="civanlar16"), "minlp_printed")
+    assert (record.status, record.proved_by) == ("optimal", "printed MINLP model on SCIP")
+    assert record.ac.loss_kw == pytest.approx(466.13, abs=0.01)
 
 
 @pytest.mark.slow

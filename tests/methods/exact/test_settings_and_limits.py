@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 from feederbench import Declined, InputError, Profile, load_problem, run
@@ -6,7 +8,9 @@ from feederbench.methods.exact.miqcp import Miqcp
 from feederbench.methods.exact.miqp import Miqp
 from feederbench.methods.exact.model.formulation import Formulation
 from feederbench.methods.exact.solvers import adapters
-from feederbench.methods.prover import warm_start
+from feederbench.methods.prover import sequence, warm_start
+from feederbench.powerflow.grid import build_grid
+from feederbench.problem import Generator
 from support.feeders import EXACT_CLASSES, random_problem
 
 METHODS = ["miqcp", "minlp", "miqp", "milp", "miqcp_printed"]
@@ -34,7 +38,8 @@ def test_a_verdict_of_the_linear_law_says_so_and_refine_gives_the_true_one():
 def test_a_proof_says_for_which_model_it_holds(method):
     record = run(random_problem(0, classes=["residential"], buses=6, ties=1), method)
     assert record.status == "optimal"
-    assert ("this model only" in record.reason) == (method != "minlp")
+    assert ("this model only" in record.reason) == (method != "minlp") == (not record.exact)
+    assert ("model" in record.proved_by) == (method not in ("miqcp", "minlp"))
 
 
 @pytest.mark.parametrize("method", [Miqcp(probing=False), Miqp()], ids=repr)
@@ -66,6 +71,8 @@ def test_a_missing_solver_is_named_with_the_remedy(monkeypatch):
         ("miqcp", "solver", "glpk"),
         ("minlp", "solver", "cplex"),
         ("miqp", "probing", True),
+        ("minlp_printed", "warm_start", True),
+        ("minlp_printed", "solver", "highs"),
         ("milp", "warm_start", 3),
         ("miqcp", "gap", 2.0),
         ("milp", "segments", 0),
@@ -89,10 +96,46 @@ def test_with_no_time_miqcp_still_returns_a_checked_answer():
     assert record.status == "feasible" and record.claim.lower_bound_kw == 0
 
 
+@pytest.mark.slow
+def test_three_hundred_pv_units_give_the_best_answer_so_far():
+    day = load_problem(network="baranwu69", profile="rts_summer_pv")
+    units = tuple(Generator(1 + k % 68, 12.0, pf=0.9, profile="pv") for k in range(300))
+    record = run(replace(day, generators=units), "miqcp", time_limit=2)
+    assert record.status in ("feasible", "optimal")
+    assert record.ac.loss_kw < record.initial.loss_kw
+
+
+def test_a_proof_that_stalls_returns_to_the_local_search_and_an_easy_one_does_not(monkeypatch):
+    efforts, search = [], warm_start.local_search
+
+    def spy(grid, seed, budget, effort, start=None):
+        efforts.append(effort)
+        return search(grid, seed, budget, 0.0, start)
+
+    monkeypatch.setattr(warm_start, "local_search", spy)
+    monkeypatch.setattr(warm_start, "_PATIENCE_S", 1e9)
+    grid = build_grid(random_problem(0))
+    for bounds, expected in ((sequence.OWN_BOUNDS, [0.1]), ((), [0.1, 1.0])):
+        efforts.clear()
+        sequence.prove(grid, sequence.Strategy(True, bounds, ()), 1e-4, Budget(1e9))
+        assert efforts == expected
+
+
 def test_a_model_that_would_be_too_large_is_declined_with_the_remedy():
     year = Profile((0.5, 1.0) * 1000, (1.0,) * 2000)
     with pytest.raises(Declined, match="representative_periods"):
-        Miqcp().solve(load_problem(profile=year), 0, Budget())
+        Miqp().solve(load_problem(profile=year), 0, Budget())
+
+
+@pytest.mark.slow
+def test_miqcp_answers_a_profile_that_is_too_long_for_a_model(monkeypatch):
+    monkeypatch.setattr(sequence, "MAX_MODEL_SIZE", 100)
+    monkeypatch.delattr(Formulation, "build")
+    problem = load_problem(profile="rts_winter_weekday")
+    answer = Miqcp(probing=False).solve(problem, 0, Budget())
+    assert 24 * answer.claimed_loss_kw == pytest.approx(2359.38, abs=0.01)
+    assert not answer.proved and "representative_periods" in answer.reason
+    assert 0 < 24 * Miqcp().solve(problem, 0, Budget()).lower_bound_kw <= 2359.39
 
 
 @pytest.mark.slow
