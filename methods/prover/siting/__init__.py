@@ -1,4 +1,4 @@
-"""Bounds for problems that place new units. `step.py` says which one serves when.
+"""Bounds for problems that place new DG or banks. `step.py` says which one serves when.
 
-It imports `feederbench.powerflow` and `bounds`, and nothing of the models or solvers.
+It imports the power flow, the shared proof and `dispatch`.
 """

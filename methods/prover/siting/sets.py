@@ -1,100 +1,139 @@
 """List the sets of sites at which units could take enough off a quadratic loss.
 
-Outputs g take 2 b g - g R g off it. That is at most b R^-1 b, over the rows of the chosen points,
-which one step of Cholesky's method for each site gives for all sets in turn.
+Outputs g take 2 b g - g R g off it. That is at most b R^-1 b over the rows of the chosen points,
+which one step of Cholesky's method for each site gives for all sets in turn:
+docs/theory/siting.md#listing-the-sets.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from feederbench.powerflow.grid import Floats, Ints
+from feederbench.powerflow.grid import Floats, Grid, Ints
 from feederbench.powerflow.jit import kernel, subroutine
 
 POTENTIAL, PIVOT, COLUMN = range(3)
 FOUND, PAUSED, DONE = range(3)
+# Entries of `Sets.state`.
+LEVEL, WORK = range(2)
 
 
 class Sets(NamedTuple):
-    """Points are the given units, then the candidates. A channel is the P or Q of one group."""
+    """Points are the given units, then the candidates of each kind of new unit.
 
-    resistance: Floats  # [groups, points, points]
-    channels: Ints  # [C, 2] the group, and 0 for P or 1 for Q
+    A component is one pattern of P and Q over the periods. The loss is a sum over them.
+    """
+
+    bus: Ints  # [points]
+    span: Ints  # [U, 2] the first and the last point that each unit may take
+    caps: Floats  # [C, U] on each unit's output; 0 if it has none, inf if it may be negative
+    resistance: Floats  # [points, points]
     levels: Floats  # [U, C, 3, points] with the units before each eliminated
     gain: Floats  # [U] of the units before each
     last: Floats  # [points] the gain of each point as the last site
     chosen: Ints  # [U] points, ascending
-    state: Ints  # the level in hand, and the work done
-    tiny: Floats  # [C] below this a pivot is rounding
-    caps: Floats  # [C, 2, points] what the caps add to R and to b
-    given: int
+    state: Ints
+    whole: Floats  # [C] the loss with no output, which no gain exceeds
+    later: Floats  # [U] at least what this unit and those after it can add to the gain
+    tiny: Floats  # [1] below this a pivot is rounding
+    penalty: Floats  # [C, 2, points] what the caps add to R and to b
 
 
-def new_sets(groups: int, channels: Ints, given: int, units: int, points: int) -> Sets:
+def new_sets(grid: Grid, caps: Floats) -> Sets:
+    bus, span = grid.dg_bus, [(u, u) for u in range(len(grid.dg_bus))]
+    for kind in grid.new_units:
+        spare = len(kind.candidates) - kind.units
+        span += [(len(bus) + u, len(bus) + u + spare) for u in range(kind.units)]
+        bus = np.concatenate([bus, kind.candidates])
+    units, points = len(span), len(bus)
     return Sets(
-        resistance=np.zeros((groups, points, points)),
-        channels=channels,
-        levels=np.zeros((units, len(channels), 3, points)),
+        bus=bus,
+        span=np.array(span, dtype=np.int64),
+        caps=np.ascontiguousarray(caps),
+        resistance=np.zeros((points, points)),
+        levels=np.zeros((units, len(caps), 3, points)),
         gain=np.zeros(units),
         last=np.zeros(points),
         chosen=np.zeros(units, dtype=np.int64),
         state=np.zeros(2, dtype=np.int64),
-        tiny=np.zeros(len(channels)),
-        caps=np.zeros((len(channels), 2, points)),
-        given=given,
+        whole=np.full(len(caps), np.inf),
+        later=np.zeros(units),
+        tiny=np.zeros(1),
+        penalty=np.zeros((len(caps), 2, points)),
     )
 
 
+def most_by_unit(grid: Grid, by_point: Floats) -> Floats:
+    """[..., U] the greatest value of by_point[..., points] among the points of each unit's kind."""
+    sizes = [len(grid.dg_bus), *(len(kind.candidates) for kind in grid.new_units)]
+    given, *kinds = np.split(by_point, np.cumsum(sizes)[:-1], axis=-1)
+    most = np.stack([part.max(axis=-1) for part in kinds], axis=-1)
+    return np.concatenate([given, most[..., grid.site_kind]], axis=-1)
+
+
 @kernel
-def start_channel(sets: Sets, channel: int, potential: Floats, caps: Floats) -> None:
-    """Take b, and the cap [U] on each unit's output.
+def start_sets(sets: Sets) -> None:
+    """Begin, with R in `resistance` and b in the top level's potentials.
 
     Within a cap, s g (g - cap) is never positive. Adding it keeps the bound valid for any s >= 0,
     and keeps a small unit from counting as a large one. A third of b is a guess at what the other
     units leave of it.
     """
-    top, resistance = sets.levels[0, channel], sets.resistance[sets.channels[channel, 0]]
     largest = 1e-200
-    for j in range(len(potential)):
-        largest = max(largest, resistance[j, j])
-    sets.tiny[channel] = 1e-13 * largest
-    for j in range(len(potential)):
-        cap, own = caps[min(j, sets.given)], resistance[j, j]
-        stiff = 1e6 * largest
-        if cap > 0:
-            stiff = min(max(2 * (potential[j] / (3 * cap) - own), 0.0), stiff)
-        sets.caps[channel, 0, j], sets.caps[channel, 1, j] = stiff, stiff * cap / 2
-        top[POTENTIAL, j], top[PIVOT, j] = potential[j] + stiff * cap / 2, own + stiff
-    sets.state[0], sets.chosen[0] = 0, -1
+    for j in range(len(sets.bus)):
+        largest = max(largest, sets.resistance[j, j])
+    sets.tiny[0] = 1e-12 * largest
+    for c in range(len(sets.caps)):
+        top, u = sets.levels[0, c], 0
+        for j in range(len(sets.bus)):
+            while j > sets.span[u, 1]:
+                u += 1
+            cap, own, stiff, shift = sets.caps[c, u], sets.resistance[j, j], 0.0, 0.0
+            if 0 < cap < np.inf:
+                stiff = min(max(2 * (top[POTENTIAL, j] / (3 * cap) - own), 0.0), 1e6 * largest)
+                shift = stiff * cap / 2
+            sets.penalty[c, 0, j], sets.penalty[c, 1, j] = stiff, shift
+            top[POTENTIAL, j], top[PIVOT, j] = top[POTENTIAL, j] + shift, own + stiff
+    later = sets.later
+    for u in range(len(later)):
+        later[u] = 0.0
+    for c in range(len(sets.caps)):
+        acts = False
+        for u in range(len(later) - 1, -1, -1):
+            acts |= sets.caps[c, u] > 0
+            later[u] += sets.whole[c] if acts else 0.0
+    sets.state[LEVEL], sets.chosen[0] = 0, -1
 
 
-@kernel
+@subroutine
 def next_set(sets: Sets, need: float, most_work: int) -> int:
-    """Put the next set that may gain more than `need` in `chosen`."""
-    chosen, last = sets.chosen, sets.last
-    level, top, points = sets.state[0], len(chosen) - 1, len(last)
+    """Put the next set that may gain more than `need` in `chosen`. NaN counts as enough."""
+    chosen, last, span = sets.chosen, sets.last, sets.span
+    level, top, points = sets.state[LEVEL], len(chosen) - 1, len(last)
     while level >= 0:
         if level == top:
-            first = chosen[top - 1] + 1 if top else 0
-            if chosen[top] < first and not _last_gains(sets, first, need - sets.gain[top]):
-                chosen[top] = points
+            first = max(chosen[top - 1] + 1 if top else 0, span[top, 0])
+            if chosen[top] < first:
+                any_left = _last_gains(sets, first, need - sets.gain[top])
+                chosen[top] = first - 1 if any_left else points
             for j in range(chosen[top] + 1, points):
-                if last[j] > need - sets.gain[top]:
-                    chosen[top], sets.state[0] = j, top
+                if not last[j] <= need - sets.gain[top]:
+                    chosen[top], sets.state[LEVEL] = j, top
                     return FOUND
             level -= 1
             continue
-        if sets.state[1] > most_work:
-            sets.state[0] = level
+        if sets.state[WORK] > most_work:
+            sets.state[LEVEL] = level
             return PAUSED
-        chosen[level] += 1
-        if chosen[level] > (level if level < sets.given else points - 1 - top + level):
+        chosen[level] = max(chosen[level] + 1, span[level, 0])
+        if chosen[level] > span[level, 1]:
             level -= 1
         else:
             _eliminate(sets, level)
-            level += 1
-            chosen[level] = chosen[level - 1]
-    sets.state[0] = level
+            if not sets.gain[level + 1] + sets.later[level + 1] <= need:
+                level += 1
+                chosen[level] = chosen[level - 1]
+    sets.state[LEVEL] = level
     return DONE
 
 
@@ -102,36 +141,40 @@ def next_set(sets: Sets, need: float, most_work: int) -> int:
 def _eliminate(sets: Sets, level: int) -> None:
     levels, j, points = sets.levels, np.uint64(sets.chosen[level]), np.uint64(len(sets.last))
     gain, first = sets.gain[level], j + np.uint64(1)
-    for c in range(len(sets.channels)):
-        group, potential = np.uint64(sets.channels[c, 0]), levels[level, c, POTENTIAL, j]
-        scale = 1 / np.sqrt(max(levels[level, c, PIVOT, j], sets.tiny[c]))
-        potential *= scale
+    for c in range(len(sets.caps)):
+        scale = 0.0
+        if sets.caps[c, level] > 0:
+            scale = 1 / np.sqrt(max(levels[level, c, PIVOT, j], sets.tiny[0]))
+        potential = levels[level, c, POTENTIAL, j] * scale
         gain += potential * potential
         column, here, below = levels[level, c, COLUMN], levels[level, c], levels[level + 1, c]
         for i in range(first, points):
-            column[i] = sets.resistance[group, j, i] * scale
+            column[i] = sets.resistance[j, i] * scale
         for earlier in range(level):
             other = levels[earlier, c, COLUMN]
             factor = other[j] * scale
-            for i in range(first, points):
-                column[i] -= factor * other[i]
+            if factor != 0:
+                for i in range(first, points):
+                    column[i] -= factor * other[i]
         for i in range(first, points):
             below[POTENTIAL, i] = here[POTENTIAL, i] - potential * column[i]
         for i in range(first, points):
             below[PIVOT, i] = here[PIVOT, i] - column[i] * column[i]
     sets.gain[level + 1] = gain
-    sets.state[1] += len(sets.channels) * (len(sets.last) - sets.chosen[level] + 30)
+    sets.state[WORK] += len(sets.caps) * (len(sets.last) - sets.chosen[level] + 30)
 
 
 @subroutine
 def _last_gains(sets: Sets, first: int, need: float) -> int:
-    """Fill `last`, and count those above `need`."""
-    last, points, count = sets.last, np.uint64(len(sets.last)), 0
-    for c in range(len(sets.channels)):
-        here, tiny, keep = sets.levels[-1, c], sets.tiny[c], 1.0 * (c > 0)
-        count = 0
-        for i in range(np.uint64(first), points):
-            gain = keep * last[i] + here[POTENTIAL, i] ** 2 / max(here[PIVOT, i], tiny)
-            last[i] = gain
-            count += gain > need
+    """Fill `last`, and count those that are not within `need`."""
+    last, points, tiny, count = sets.last, np.uint64(len(sets.last)), sets.tiny[0], 0
+    for i in range(np.uint64(first), points):
+        last[i] = 0.0
+    for c in range(len(sets.caps)):
+        if sets.caps[c, -1] > 0:
+            here = sets.levels[-1, c]
+            for i in range(np.uint64(first), points):
+                last[i] += here[POTENTIAL, i] ** 2 / max(here[PIVOT, i], tiny)
+    for i in range(np.uint64(first), points):
+        count += not last[i] <= need
     return count

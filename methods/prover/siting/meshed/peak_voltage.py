@@ -2,8 +2,9 @@
 
 Along a path V^2 falls by at least 2 sum (r P + x Q). At the least-loss flows P* of a mesh, the sum
 of r P* is a potential, and not negative. Any other flows lose D = sum r (P - P*)^2 more, and raise
-V^2 by at most D / c + c sum r, for any c > 0. With the ceiling for c, the first term saves less
-than D costs. What is left is the greatest sum of c r - 2 x Q along a path, which is found here.
+V^2 by at most D / c + c sum r, for any c > 0. With the cutoff for c, the first term saves less
+than D costs. What is left is the greatest sum of c r - 2 x Q along a path, which is found here:
+docs/theory/siting.md#the-highest-useful-voltage.
 """
 
 import heapq
@@ -16,13 +17,13 @@ _PATHS = 30_000  # that are extended at most; the bound holds wherever the searc
 _CLOSE = 1e-4
 
 
-def peak_voltage(grid: Grid, least_q: Floats, returned_q: float, ceiling: float) -> float:
+def peak_voltage(grid: Grid, least_q: Floats, returned_q: float, cutoff: float) -> float:
     """In V^2, for a feeder without taps and with no negative x.
 
     Buses draw at least `least_q[N]` >= 0, but for `returned_q` in all.
     """
     usable = np.flatnonzero(grid.switchable | grid.normally_closed)
-    rise = ceiling * grid.r + 2 * returned_q * grid.x
+    rise = cutoff * grid.r + 2 * returned_q * grid.x
     onward: list[list[tuple[int, float, float]]] = [[] for _ in grid.vmin]
     most_rise = np.zeros(len(grid.vmin))
     for line in usable.tolist():

@@ -1,27 +1,27 @@
-"""The mesh in terms of its loops, laid out for `loop_search.py`."""
+"""The mesh in terms of its loops, laid out for `loop_search.py`.
+
+See docs/theory/siting.md#opening-the-loops.
+"""
 
 import numpy as np
 
 from feederbench.powerflow.grid import Bools, Floats, Grid, Ints
 from feederbench.powerflow.topology import initial_topology
 
-from .demand import Demand
-from .loop_search import CLOSED, FREE, Loops, Search
+from ..sets import Sets
+from .loop_search import CLOSED, FREE, Loops, Stack
 from .mesh import Mesh
 from .peak_voltage import peak_voltage
-from .sets import Sets
 
 _MOST_ENTRIES = 3e7  # of the matrices at all depths
 _WORST_CONDITION = 1e7  # of the loops' resistance; rounding then stays far below any gap
 
 
-def lay_out_loops(
-    grid: Grid, demand: Demand, mesh: Mesh, sets: Sets, ceiling: float
-) -> Loops | None:
+def lay_out_loops(grid: Grid, mesh: Mesh, sets: Sets, cutoff: float) -> Loops | None:
     """None if the matrices would be too large, or a loop has next to no resistance."""
     line, buses, fed = mesh.usable, len(grid.vmin), ~grid.is_substation
-    count, columns = len(line) - int(fed.sum()), buses + 6 * len(demand.weight)
-    if not count or (count + 1) * columns**2 > _MOST_ENTRIES:
+    count, columns = len(line) - int(fed.sum()), buses + 6 * len(mesh.weight)
+    if not count or mesh.reactive == np.inf or (count + 1) * columns**2 > _MOST_ENTRIES:
         return None
     root, bus = int(grid.is_substation.argmax()), np.arange(buses)
     ends = np.where(fed, bus, root)[np.array([grid.from_bus[line], grid.to_bus[line]])]
@@ -34,11 +34,11 @@ def lay_out_loops(
     if not scales[0] * _WORST_CONDITION > scales[-1]:
         return None
 
-    supplied = np.zeros((len(demand.weight), 2), dtype=bool)
-    supplied[tuple(sets.channels.T)] = True
+    supplied = supplied_by_new(grid, mesh)
+    components = np.ascontiguousarray(np.argwhere(supplied))
     tree_flow = np.zeros((len(line), columns))
-    tree_flow[in_tree] = path @ np.hstack([np.eye(buses), _demands(demand, mesh, supplied).T])[fed]
-    today, points = grid.normally_closed[line], np.concatenate([grid.dg_bus, grid.site_candidates])
+    tree_flow[in_tree] = path @ np.hstack([np.eye(buses), _demands(grid, mesh, supplied).T])[fed]
+    today, points = grid.normally_closed[line], sets.bus
     changes = 2 * len(line) if grid.max_changes is None else grid.max_changes
     return Loops(
         ends=ends,
@@ -48,21 +48,22 @@ def lay_out_loops(
         tree_flow=tree_flow,
         status=np.where(grid.switchable[line], FREE, CLOSED),
         closed_today=today,
-        weight=demand.weight,
+        weight=mesh.weight,
         supplied=supplied,
+        components=components,
         point_bus=points,
-        stiff=np.zeros((len(sets.channels), len(points))),
-        shift=np.zeros((len(sets.channels), len(points))),
+        stiff=np.zeros((len(components), len(points))),
+        shift=np.zeros((len(components), len(points))),
         reactive=mesh.reactive,
         v_limit=float((grid.vmax[fed].max() / min(grid.ratio[line].min(), 1)) ** 2),
-        v_peak=_peak(grid, demand, mesh, ceiling),
+        v_peak=_peak(grid, mesh, cutoff),
         unsupplied=0.0,
         # Each line that opens, beyond what today's loops need, takes one that closes.
         most_opened=(changes + count - int((~today).sum())) // 2,
     )
 
 
-def new_search(loops: Loops, sets: Sets, most_sets: int) -> Search:
+def new_stack(loops: Loops, sets: Sets, most_sets: int) -> Stack:
     """With the whole mesh at its root."""
     (lines, count), columns = loops.through.shape, loops.tree_flow.shape[1]
     units = len(sets.chosen)
@@ -70,7 +71,7 @@ def new_search(loops: Loops, sets: Sets, most_sets: int) -> Search:
     def ints(*shape: int) -> Ints:
         return np.zeros(shape, dtype=np.int64)
 
-    search = Search(
+    search = Stack(
         energy=np.zeros((count + 1, columns, columns)),
         circulating=np.zeros((count + 1, count, columns)),
         yielding=np.zeros((count + 1, count, count)),
@@ -82,7 +83,7 @@ def new_search(loops: Loops, sets: Sets, most_sets: int) -> Search:
         value=np.zeros((count + 1, most_sets)),
         least=np.zeros(count + 1),
         sets=ints(most_sets, units),
-        factor=np.zeros((len(sets.channels), units + 3, units)),
+        factor=np.zeros((len(loops.components), units + 3, units)),
         flow=np.zeros(columns),
         turn=np.zeros(count),
         lines=np.zeros((3, lines)),
@@ -100,28 +101,29 @@ def new_search(loops: Loops, sets: Sets, most_sets: int) -> Search:
     return search
 
 
-def _given_supply(demand: Demand, buses: int) -> Floats:
+def supplied_by_new(grid: Grid, mesh: Mesh) -> Bools:
+    """[groups, 2] whether new units can give P, and Q."""
+    return mesh.caps[:, :, len(grid.dg_bus) :].any(axis=2)
+
+
+def _given_supply(grid: Grid, mesh: Mesh) -> Floats:
     """[groups, 2, N] the most that the given units can feed in."""
-    supply, units = (
-        np.zeros((len(demand.weight), 2, buses)),
-        demand.units[:, : len(demand.unit_bus)],
-    )
-    np.add.at(supply.T, demand.unit_bus, np.stack([units["p_max"], units["q_max"]], axis=1).T)
+    supply = np.zeros(mesh.low.shape)
+    np.add.at(supply.T, grid.dg_bus, mesh.caps[:, :, : len(grid.dg_bus)].T)
     return supply
 
 
-def _demands(demand: Demand, mesh: Mesh, supplied: Bools) -> Floats:
+def _demands(grid: Grid, mesh: Mesh, supplied: Bools) -> Floats:
     """The columns LOW, FED and WIDTH. Where no new unit gives any, the given ones are demand."""
-    low = mesh.low - _given_supply(demand, len(mesh.node)) * ~supplied[:, :, None]
+    low = mesh.low - _given_supply(grid, mesh) * ~supplied[:, :, None]
     return np.stack([low, (-low).clip(min=0), mesh.high - low], axis=2).reshape(-1, len(mesh.node))
 
 
-def _peak(grid: Grid, demand: Demand, mesh: Mesh, ceiling: float) -> float:
+def _peak(grid: Grid, mesh: Mesh, cutoff: float) -> float:
     if (grid.ratio != 1).any():
         return np.inf
-    least_q = (mesh.low - _given_supply(demand, len(mesh.node)))[:, 1] * ~grid.is_substation
-    new_q = demand.units["q_max"][:, len(demand.unit_bus) :].sum(axis=1)
+    least_q = (mesh.low - _given_supply(grid, mesh))[:, 1] * ~grid.is_substation
     return max(
-        peak_voltage(grid, q.clip(min=0), new - q.clip(max=0).sum(), ceiling / weight)
-        for q, new, weight in zip(least_q, new_q, demand.weight, strict=True)
+        peak_voltage(grid, q.clip(min=0), new - q.clip(max=0).sum(), cutoff / weight)
+        for q, new, weight in zip(least_q, mesh.total[:, 1], mesh.weight, strict=True)
     )

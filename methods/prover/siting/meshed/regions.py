@@ -2,7 +2,7 @@
 
 Any potentials u give the bound 2 u d - sum (u_a - u_b)^2 / r on the loss of carrying demands d.
 With u = 0 in the middle of each line between two regions, that is a sum over the regions, and a
-region with a unit may take u = 0 throughout.
+region with a unit may take u = 0 throughout: docs/theory/siting.md#regions.
 """
 
 from collections.abc import Iterator
@@ -12,39 +12,47 @@ from scipy import sparse
 from scipy.sparse.csgraph import breadth_first_order, minimum_spanning_tree
 from scipy.sparse.linalg import spsolve
 
+from feederbench.method import Budget
 from feederbench.powerflow.grid import Floats, Grid, Ints
 
-from .demand import Demand
+from ...proof import Proof, trusted
 from .mesh import Mesh, by_node, laplacian
 
 
-def region_bounds(grid: Grid, demand: Demand, mesh: Mesh, ceiling: float) -> Iterator[float]:
-    """Bounds that rise as the regions get finer, for answers that lose less than the ceiling."""
-    given, sites = len(demand.unit_bus), np.unique(mesh.node[grid.site_candidates])
-    count = demand.units.shape[1] - given
+def bound_by_regions(proof: Proof, mesh: Mesh, most_kw: float, budget: Budget) -> None:
+    base_kva = proof.grid.base_kva
+    for bound in _region_bounds(proof.grid, mesh, most_kw / base_kva):
+        proof.raise_bound(min(trusted(bound) * base_kva, most_kw), "regions without a new unit")
+        if proof.bound_kw and not budget.remaining_s:
+            break
+
+
+def _region_bounds(grid: Grid, mesh: Mesh, cutoff: float) -> Iterator[float]:
+    """Bounds that rise as the regions get finer, for answers that lose less than the cutoff."""
+    given = len(grid.dg_bus)
+    sites = np.unique(mesh.node[np.concatenate([kind.candidates for kind in grid.new_units])])
     low, high = by_node(mesh.node, mesh.low), by_node(mesh.node, mesh.high)
-    best = np.zeros((len(demand.weight), 2))
-    for region in _partitions(mesh, count) if len(mesh.resistance) else ():
+    best = np.zeros((len(mesh.weight), 2))
+    for region in _partitions(mesh, grid.site_units) if len(mesh.resistance) else ():
         matrix = _grounded_between(mesh, region)
         for g, c in np.ndindex(*best.shape):
             if c and mesh.reactive == np.inf:
                 continue
-            caps = demand.units[g]["q_max" if c else "p_max"]
-            supply = np.bincount(mesh.node[demand.unit_bus], caps[:given], len(region))
+            caps = mesh.caps[g, c]
+            supply = np.bincount(mesh.node[grid.dg_bus], caps[:given], len(region))
             drawn, shares = _potential(matrix, low[g, c] - supply, region)
-            most = count * caps[-1] if c else min(count * caps[-1], demand.total[g])
-            lost = np.sort(shares[np.unique(region[sites])])[-count:].sum()
-            earned = most * drawn[sites].max()
+            lost = np.sort(shares[np.unique(region[sites])])[::-1][: np.count_nonzero(caps[given:])]
+            earned = mesh.total[g, c] * drawn[sites].max()
             # Power that is fed in must get out too. Units only add to it, and losses take some.
             fed, exported = _potential(matrix, -high[g, c], region)
-            absorbed = fed.max() * ceiling / demand.weight[g] * (mesh.reactive if c else 1.0)
-            best[g, c] = max(
-                best[g, c],
-                shares.sum() - lost,
+            absorbed = fed.max() * cutoff / mesh.weight[g] * (mesh.reactive if c else 1.0)
+            bounds = (
+                shares.sum() - lost.sum(),
                 _scaled(shares.sum(), earned),
                 _scaled(exported.sum(), absorbed),
             )
-        yield (float(demand.weight @ best.sum(axis=1)) + mesh.shunt_loss) * (1 - 1e-9)
+            best[g, c] = max(best[g, c], trusted(bounds).max())
+        yield (float(mesh.weight @ best.sum(axis=1)) + mesh.shunt_loss) * (1 - 1e-9)
 
 
 def _scaled(energy: float, taken: float) -> float:

@@ -1,7 +1,8 @@
 """Open the loops of the mesh one by one, and carry along the sets of sites that are still in play.
 
 Opening a line adds one term of rank one to the mesh's quadratic loss. A node picks a loop, and has
-a child for each of its lines, in which that line is open and those before it are closed.
+a child for each of its lines, in which that line is open and those before it are closed:
+docs/theory/siting.md#opening-the-loops.
 """
 
 from typing import NamedTuple
@@ -11,13 +12,13 @@ import numpy as np
 from feederbench.powerflow.grid import Bools, Floats, Ints
 from feederbench.powerflow.jit import kernel, subroutine
 
-from .sets import FOUND, Sets, next_set
+from ..sets import FOUND, Sets, next_set
 
 FREE, CLOSED, OPEN = range(3)
 # The columns of each group's P and Q: the least demand, what it feeds in, and how much more it
 # may be.
 LOW, FED, WIDTH = range(3)
-# Entries of `Search.state`.
+# Entries of `Stack.state`.
 DEPTH, WORK, NODES, TREES, PAIRS = range(5)
 _SAMPLES = 4  # sets of sites that choose the loop
 _SET_WORK = 20
@@ -35,17 +36,18 @@ class Loops(NamedTuple):
     closed_today: Bools  # [E]
     weight: Floats  # [groups]
     supplied: Bools  # [groups, 2] by new units
+    components: Ints  # [C, 2] the same as a list: the group, and 0 for P or 1 for Q
     point_bus: Ints
     stiff: Floats  # [C, points] and
     shift: Floats  # [C, points], the terms that stand for the units' caps
     reactive: float
     v_limit: float  # the highest V^2
     v_peak: float  # the same from `peak_voltage`, or inf
-    unsupplied: float  # a bound on the other channels together, in any topology
+    unsupplied: float  # a bound on the other components together, in any topology
     most_opened: int  # of the lines that are closed today
 
 
-class Search(NamedTuple):
+class Stack(NamedTuple):
     """The first axis is the depth: the number of lines opened."""
 
     energy: Floats  # [L + 1, columns, columns] sum of r f g over the flows of two columns
@@ -56,7 +58,7 @@ class Search(NamedTuple):
     loop: Ints  # [L + 1, E] the lines that are left to open
     counts: Ints  # [L + 1, 3] of those lines, of the sets alive, and of lines opened since today
     alive: Ints  # [L + 1, sets]
-    value: Floats  # [L + 1, sets] the least loss of the supplied channels
+    value: Floats  # [L + 1, sets] the least loss of the supplied components
     least: Floats  # [L + 1] of those
     sets: Ints  # [sets, U] points
     factor: Floats  # [C, U + 3, U] L of L D L, then 1 / D, the potentials and work space
@@ -70,7 +72,7 @@ class Search(NamedTuple):
 
 
 @kernel
-def gather_sets(sets: Sets, search: Search, need: float, supplied: float, most_work: int) -> int:
+def gather_sets(sets: Sets, search: Stack, need: float, supplied: float, most_work: int) -> int:
     """Add sets that gain more than `need` to the root, until it is full."""
     counts, status, top = search.counts[0], FOUND, len(sets.chosen) - 1
     sets.state[1] = 0
@@ -86,10 +88,10 @@ def gather_sets(sets: Sets, search: Search, need: float, supplied: float, most_w
 
 
 @kernel
-def room(loops: Loops, energy: Floats, ceiling: float) -> float:
-    """What the supplied channels may lose, if the whole is to stay under the ceiling."""
+def room(loops: Loops, energy: Floats, cutoff: float) -> float:
+    """What the supplied components may lose, if the whole is to stay under the cutoff."""
     buses = len(energy) - 6 * len(loops.weight)
-    others, doubt, voltage = 0.0, 0.0, loops.v_peak
+    others, relief, voltage = 0.0, 0.0, loops.v_peak
     for g in range(len(loops.weight)):
         for c in range(2):
             at, deepest = buses + 6 * g + 3 * c, 0.0
@@ -97,18 +99,19 @@ def room(loops: Loops, energy: Floats, ceiling: float) -> float:
                 deepest = max(deepest, energy[at + FED, n])
             # Where power is fed in, more demand and the lines' own losses can lower the loss.
             less = 2 * loops.weight[g] * energy[at + FED, at + WIDTH]
-            less += 2 * deepest * ceiling * (loops.reactive if c else 1.0)
+            less += 2 * deepest * cutoff * (loops.reactive if c else 1.0)
             if loops.supplied[g, c]:
-                doubt += less
+                relief += less
             else:
                 others += loops.weight[g] * energy[at + LOW, at + LOW] - less
             if c == 0:
                 voltage = max(voltage, loops.v_peak + 2 * deepest)
-    return ceiling * min(voltage, loops.v_limit) + doubt - max(others, loops.unsupplied)
+    most = cutoff * min(voltage, loops.v_limit) + relief - max(others, loops.unsupplied)
+    return most if abs(most + others) < np.inf else np.inf
 
 
 @kernel
-def open_loops(loops: Loops, sets: Sets, search: Search, ceiling: float, most_work: int) -> None:
+def open_loops(loops: Loops, sets: Sets, search: Stack, cutoff: float, most_work: int) -> None:
     """Go on until the work is done, the lists of what is reached are full, or the depth is -1."""
     state, counts = search.state, search.counts
     state[WORK] = state[NODES] = state[TREES] = state[PAIRS] = 0
@@ -121,7 +124,7 @@ def open_loops(loops: Loops, sets: Sets, search: Search, ceiling: float, most_wo
             state[DEPTH] -= 1
         elif counts[depth, 0] < 0:
             state[NODES] += 1
-            _weigh_lines(loops, sets, search, depth, room(loops, search.energy[depth], ceiling))
+            _weigh_lines(loops, sets, search, depth, room(loops, search.energy[depth], cutoff))
             _choose_loop(loops, search, depth)
         elif counts[depth, 0] == 0:
             state[DEPTH] -= 1
@@ -130,12 +133,12 @@ def open_loops(loops: Loops, sets: Sets, search: Search, ceiling: float, most_wo
             line = search.loop[depth, counts[depth, 0]]
             counts[depth + 1, 2] = counts[depth, 2] + loops.closed_today[line]
             if counts[depth + 1, 2] <= loops.most_opened:
-                state[DEPTH] += _open(loops, sets, search, depth, line, ceiling)
+                state[DEPTH] += _open(loops, sets, search, depth, line, cutoff)
             search.status[depth, line] = CLOSED
 
 
 @subroutine
-def _list_tree(search: Search) -> None:
+def _list_tree(search: Stack) -> None:
     state = search.state
     for line in range(search.trees.shape[1]):
         search.trees[state[TREES], line] = search.status[-1, line] != OPEN
@@ -148,7 +151,7 @@ def _list_tree(search: Search) -> None:
 
 
 @subroutine
-def _open(loops: Loops, sets: Sets, search: Search, depth: int, line: int, ceiling: float) -> bool:
+def _open(loops: Loops, sets: Sets, search: Stack, depth: int, line: int, cutoff: float) -> bool:
     """Make the child with this line open. Most die, so each part waits until it is needed."""
     flow, turn, below = search.flow, search.turn, depth + 1
     old, new, buses = search.energy[depth], search.energy[below], search.links.shape[1]
@@ -163,9 +166,9 @@ def _open(loops: Loops, sets: Sets, search: Search, depth: int, line: int, ceili
             for j in range(len(flow)):
                 flow[j] += passes * search.circulating[depth, a, j]
     _add_outer(new[buses:], old[buses:], 1 / ease, flow[buses:], flow)
-    most = room(loops, new, ceiling)
+    most = room(loops, new, cutoff)
     search.state[WORK] += 10 * len(flow)
-    if search.least[depth] >= most:
+    if most <= search.least[depth] < np.inf:
         return False
     _add_outer(new[:buses], old[:buses], 1 / ease, flow[:buses], flow)
     search.state[WORK] += len(flow) ** 2 // 4
@@ -198,7 +201,7 @@ def _add_outer(out: Floats, start: Floats, factor: float, rows: Floats, columns:
 
 @subroutine
 def _keep_alive(
-    loops: Loops, sets: Sets, search: Search, energy: Floats, depth: int, some: range, most: float
+    loops: Loops, sets: Sets, search: Stack, energy: Floats, depth: int, some: range, most: float
 ) -> int:
     """Hand the next depth those of `some` sets that lose less than `most` with this `energy`.
 
@@ -206,15 +209,15 @@ def _keep_alive(
     """
     count, last, units, buses = 0, -1, search.sets.shape[1], search.links.shape[1]
     for k in some:
-        if search.value[depth, k] >= most:
+        if most <= search.value[depth, k] < np.inf:
             continue
         this, same, value = search.alive[depth, k], 0, 0.0
         points = search.sets[this]
         while last >= 0 and same < units and points[same] == search.sets[last, same]:
             same += 1
-        for c in range(len(sets.channels)):
-            weight, factor = loops.weight[sets.channels[c, 0]], search.factor[c]
-            low = np.uint64(buses + 6 * sets.channels[c, 0] + 3 * sets.channels[c, 1] + LOW)
+        for c in range(len(loops.components)):
+            weight, factor = loops.weight[loops.components[c, 0]], search.factor[c]
+            low = np.uint64(buses + 6 * loops.components[c, 0] + 3 * loops.components[c, 1] + LOW)
             inverse, potential, shared = factor[units], factor[units + 1], factor[units + 2]
             for u in range(np.uint64(same), np.uint64(units)):
                 point = np.uint64(points[u])
@@ -228,25 +231,26 @@ def _keep_alive(
                     shared[v], factor[u, v] = entry, entry * inverse[v]
                     pivot -= entry * factor[u, v]
                     left -= factor[u, v] * potential[v]
-                inverse[u], potential[u] = weight / max(weight * pivot, sets.tiny[c]), left
+                inverse[u], potential[u] = 1 / max(pivot, sets.tiny[0]), left
             value += weight * energy[low, low]
             for u in range(units):
                 value -= weight * potential[u] ** 2 * inverse[u]
         search.alive[depth + 1, count], search.value[depth + 1, count] = this, value
-        count, last = count + (value < most), this
-        search.state[WORK] += _SET_WORK * len(sets.channels)
+        count, last = count + (not most <= value < np.inf), this
+        search.state[WORK] += _SET_WORK * len(loops.components)
     search.counts[depth + 1, 1] = count
     return count
 
 
 @subroutine
-def _weigh_lines(loops: Loops, sets: Sets, search: Search, depth: int, most: float) -> None:
+def _weigh_lines(loops: Loops, sets: Sets, search: Stack, depth: int, most: float) -> None:
     """Guess the work below each line's child, from what opening it adds for a few of the sets."""
     work, added, flow, turn = search.lines[0], search.lines[1], search.lines[2], search.turn
     count, units, buses = search.counts[depth, 1], search.sets.shape[1], search.links.shape[1]
     samples, least = min(count, _SAMPLES), np.inf
     for k in range(count):
-        least = min(least, search.value[depth, k])
+        value = search.value[depth, k]
+        least = min(least, value if value < np.inf else -np.inf)
     search.least[depth] = least
     for e in range(len(work)):
         work[e] = 1e-3 * (search.status[depth, e] == FREE)
@@ -256,14 +260,14 @@ def _weigh_lines(loops: Loops, sets: Sets, search: Search, depth: int, most: flo
         this, slack = search.alive[depth, k], most - (search.value[depth, k] + least) / 2
         for e in range(len(work)):
             added[e] = 0.0
-        channel = 0
+        component = 0
         for part in range(2 * len(loops.weight)):
             for e in range(len(work)):
                 flow[e] = loops.tree_flow[e, buses + 3 * part + LOW]
             for a in range(len(turn)):
                 turn[a] = search.circulating[depth, a, buses + 3 * part + LOW]
             if loops.supplied[part // 2, part % 2]:
-                factor, channel = search.factor[channel], channel + 1
+                factor, component = search.factor[component], component + 1
                 output = factor[units + 2]
                 for u in range(units - 1, -1, -1):
                     output[u] = factor[units + 1, u] * factor[units, u]
@@ -284,7 +288,7 @@ def _weigh_lines(loops: Loops, sets: Sets, search: Search, depth: int, most: flo
 
 
 @subroutine
-def _choose_loop(loops: Loops, search: Search, depth: int) -> None:
+def _choose_loop(loops: Loops, search: Stack, depth: int) -> None:
     """Of the loops that the lightest spanning tree leaves, the lightest. Its lightest line last."""
     work, status, ends = search.lines[0], search.status[depth], loops.ends
     feeding, height = search.links[0], search.links[1]
@@ -310,7 +314,7 @@ def _choose_loop(loops: Loops, search: Search, depth: int) -> None:
 
 
 @subroutine
-def _trace_loop(loops: Loops, search: Search, depth: int, line: int) -> float:
+def _trace_loop(loops: Loops, search: Stack, depth: int, line: int) -> float:
     """List the free lines of the loop that this one closes, heaviest first, and sum their work."""
     work, feeding, height = search.lines[0], search.links[0], search.links[1]
     one, other, loop = loops.ends[0, line], loops.ends[1, line], search.loop[depth]
