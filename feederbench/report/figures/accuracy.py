@@ -12,7 +12,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from feederbench.problem.loads import LOAD_CLASSES, zip_coefficients
-from feederbench.report.figures import style
+from feederbench.report.figures import scales, style
 from feederbench.report.figures.style import Plot, Sheet
 from feederbench.report.labels import load_name, method_settings
 from feederbench.report.statistics.accuracy import Sample, by_variant
@@ -46,7 +46,7 @@ def load_law(sheet: Sheet, against: str) -> Plot:
     else:
         x, label = np.linspace(0, 6, 121), "Exponent of the load law"
         curves = {f"{v:g} p.u.": [(v, e) for e in x] for v in _VOLTAGES_PU}
-    axes = sheet.panels(2, 2, 2.1)
+    axes = sheet.panels(2, 2.1)
     entries: list[tuple[str, Line2D]] = []
     for (entry, points), look in zip(curves.items(), _graded(len(curves)), strict=True):
         errors = np.array([law_errors_percent(*point) for point in points]).T
@@ -54,7 +54,7 @@ def load_law(sheet: Sheet, against: str) -> Plot:
             (line,) = ax.plot(x, error, markevery=(len(entries) * 3, 25), **look)
         entries.append((entry, line))
     for ax, step in zip(axes, _STEPS, strict=True):
-        style.percent_scale(ax, "y", np.ravel([c.get_ydata() for c in ax.lines]).tolist())
+        scales.percent_scale(ax, "y", np.ravel([c.get_ydata() for c in ax.lines]).tolist())
         ax.set(title=step, xlabel=label, ylabel="Error in demand (%)", xlim=(x[0], x[-1]))
     style.legend(style.figure_of(axes[0]), entries)
     return Plot(
@@ -91,7 +91,7 @@ def against_exponent(sheet: Sheet, found: Sequence[Sample]) -> Plot | None:
     along = 0 if len(alphas) >= len(betas) else 1
     levels = [None] if equal else sorted(betas if along == 0 else alphas)
     looks = dict(zip(levels, _graded(len(levels)), strict=True))
-    axes = sheet.panels(len(shown), 2, 2.5)
+    axes = sheet.panels(len(shown), 2.5)
     named: dict[str, Line2D] = {}
     for ax, ((name, method), own) in zip(axes, shown.items(), strict=True):
         curves = defaultdict(list)
@@ -110,10 +110,9 @@ def against_exponent(sheet: Sheet, found: Sequence[Sample]) -> Plot | None:
             elif not law:
                 named[load] = ax.axhline(sample.error_percent, color=style.VERMILION, lw=0.8)
         for level, points in curves.items():
-            x, y = zip(*sorted(points), strict=True)
-            sns.lineplot(x=x, y=y, ax=ax, estimator=None, markeredgewidth=0, **looks[level])
+            ax.plot(*zip(*sorted(points), strict=True), markeredgewidth=0, **looks[level])
         axis = "Exponent α = β" if equal else ("Exponent α, of P", "Exponent β, of Q")[along]
-        ax.set(xlabel=axis, ylabel=_ERROR, title=style.wrapped(f"{method} on {name}", 42))
+        ax.set(xlabel=axis, ylabel=_ERROR, title=style.fitted(ax, f"{method} on {name}"))
     other = "βα"[along]
     entries = [(f"{other} = {v:g}", Line2D([], [], **k)) for v, k in looks.items() if v is not None]
     entries += [("own loads" if load == "own" else load, line) for load, line in named.items()]
@@ -145,7 +144,7 @@ def error_sources(sheet: Sheet, found: Sequence[Sample]) -> Plot | None:
     colours = dict(
         zip(names, shades if many else (k.color for k in style.distinct_looks()), strict=False)
     )
-    axes = sheet.panels(4, 2, 1.9, sharex=True)
+    axes = sheet.panels(4, 1.9, sharex=True)
     titles = (*_STEPS, "Error of the flow equations", "End to end")
     for part, (ax, title) in enumerate(zip(axes, titles, strict=True)):
         errors = [(s, (*s.parts_percent, s.error_percent)[part]) for s in drawn]
@@ -157,7 +156,7 @@ def error_sources(sheet: Sheet, found: Sequence[Sample]) -> Plot | None:
         for (variant, name, size), points in groups.items():
             look = looks[variant].line(linestyle="", color=colours[name], markersize=size)
             ax.plot(*zip(*points, strict=True), **look)
-        style.percent_scale(ax, "y", [error for _, error in known], sparse=True)
+        scales.percent_scale(ax, "y", [error for _, error in known], sparse=True)
         ax.set(title=title, xlabel="", ylabel="Error in loss (%)")
         ax.locator_params("x", nbins=5)
     figure = style.figure_of(axes[0])
@@ -240,21 +239,19 @@ def _load_panels(
     values: Sequence[float],
     axis: str,
 ) -> Figure:
-    columns = 4 if len(panels) % 4 == 0 else 3
-    axes = sheet.panels(len(panels), columns, 2.0 if len(panels) > 3 else 2.6, sharey=True)
+    axes = sheet.panels(len(panels), 2.0 if len(panels) > 3 else 2.6, sharey=True)
     drawn = {sample.cell.variant for own in panels.values() for sample in own}
     looks = {variant: look for variant, look in sheet.looks.items() if variant in drawn}
-    figure, crossed = style.figure_of(axes[0]), False
+    figure = style.figure_of(axes[0])
+    crossed = any(s.run.status == "violated" for own in panels.values() for s in own)
     for ax, (name, own) in zip(axes, panels.items(), strict=True):
-        x, y = np.array([(_load_scale(s), measure(s)) for s in own], dtype=float).T
-        data = {"x": x, "y": y, "method": [s.cell.variant.label for s in own]}
-        style.lines(ax, data, looks)
-        violated = np.array([s.run.status == "violated" for s in own])
-        ax.plot(x[violated], np.nan_to_num(y[violated]), **_CROSS)
-        crossed |= bool(violated.any())
-        width = 40 if sheet.narrow or len(axes) < 3 else 84 // columns
-        ax.set(title=style.wrapped(name, width, 3), xlabel="Load (× nominal)", ylabel="")
-    style.percent_scale(axes[0], "y", values)
+        for variant, samples in by_variant(own).items():
+            x, y = np.array([(_load_scale(s), measure(s)) for s in samples], dtype=float).T
+            ax.plot(x[np.isfinite(y)], y[np.isfinite(y)], **looks[variant].line(markersize=4.5))
+            violated = np.array([s.run.status == "violated" for s in samples])
+            ax.plot(x[violated], np.nan_to_num(y[violated]), **_CROSS)
+        ax.set(title=style.fitted(ax, name), xlabel="Load (× nominal)")
+    scales.percent_scale(axes[0], "y", values)
     figure.supylabel(axis)
     entries = [(v.label, Line2D([], [], **look.line())) for v, look in looks.items()]
     style.legend(figure, entries + [("violated", Line2D([], [], **_CROSS))] * crossed)
@@ -272,17 +269,17 @@ def against_segments(sheet: Sheet, found: Sequence[Sample]) -> Plot | None:
     curves = {key: np.array(sorted(points)).T for key, points in series.items() if len(points) > 1}
     if not curves:
         return None
-    (ax,) = sheet.panels(1, 1, 2.1)
+    (ax,) = sheet.panels(1, 2.1)
     for (x, y), look in zip(curves.values(), _graded(len(curves)), strict=True):
-        sns.lineplot(x=x, y=y, ax=ax, estimator=None, markeredgewidth=0, markersize=4.5, **look)
+        ax.plot(x, y, markeredgewidth=0, markersize=4.5, **look)
     if len(curves) <= 6:
         names = [instance.label for instance, _, _ in curves]
         style.legend(style.figure_of(ax), list(zip(names, ax.lines, strict=True)))
     counts = sorted({int(n) for x, _ in curves.values() for n in x})
-    style.log_scale(ax, "x", counts)
+    scales.log_scale(ax, "x", counts)
     if len(counts) <= 8:
         ax.set_xticks(counts)
-    style.log_scale(ax, "y", [max(v, 1e-4) for _, y in curves.values() for v in y])
+    scales.log_scale(ax, "y", [max(v, 1e-4) for _, y in curves.values() for v in y])
     ax.set(xlabel="Segments", ylabel="Absolute error in loss (%)")
     caption = "The piecewise-linear model's error against its segments. A line is a problem."
     return Plot("accuracy-segments", caption, style.figure_of(ax))

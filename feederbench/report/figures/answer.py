@@ -71,7 +71,7 @@ def scenario_voltages(sheet: Sheet) -> Plot | None:
     if not shown:
         return None
     looks = dict(zip(names, style.distinct_looks(), strict=False))
-    axes = sheet.panels(len(shown), 2 if len(shown) in (2, 4) else 3, 2.3)
+    axes = sheet.panels(len(shown), 2.3)
     entries, limit = {}, False
     for ax, (label, own) in zip(axes, shown.items(), strict=True):
         for n, scenario in enumerate(own):
@@ -83,7 +83,7 @@ def scenario_voltages(sheet: Sheet) -> Plot | None:
         if feeder := own[0].run.feeder:
             _bus_axis(ax, feeder.buses, 9 if len(axes) < 3 else 5)
         limit |= _limits(ax, own[0].run)
-        ax.set_title(style.wrapped(label, 30))
+        ax.set_title(style.fitted(ax, label))
     figure = style.figure_of(axes[0])
     style.legend(figure, [*entries.items(), *[("limit", Line2D([], [], **_LIMIT))] * limit])
     caption = "Bus voltages in each scenario; with a profile, in the period of the lowest voltage."

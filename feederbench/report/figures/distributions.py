@@ -3,7 +3,6 @@
 import statistics
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import seaborn as sns
@@ -12,9 +11,9 @@ from matplotlib.colors import SymLogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from feederbench.report.figures import style
+from feederbench.report.figures import scales, style
 from feederbench.report.figures.style import Looks, Plot, Sheet
-from feederbench.report.statistics.grid import Cell, Instance, Variant
+from feederbench.report.statistics.grid import Cell, Instance, Variant, objective_words
 from feederbench.report.text import capital, counted, shorten, titled
 
 MOST_PANELS = 6  # problems that get a panel each
@@ -33,8 +32,7 @@ class Measure:
 
     def said(self, text: str, instances: Sequence[Instance]) -> str:
         """The subject or the axis, in the words of these problems' objective."""
-        first = instances[0]
-        words = first.words if len({i.words for i in instances}) == 1 else "objective value"
+        words, first = objective_words(instances), instances[0]
         return text.format(Words=capital(words), Value=titled(first.checked, first.unit))
 
 
@@ -137,18 +135,13 @@ def boxes(
             data, x="x", y="method", hue="method", order=order, palette=colours, legend=False,
             whis=(0, 100), dodge=False, ax=ax, **ink,
         )  # fmt: skip
-    points: dict[str, list[Any]] = {"x": [], "y": [], "method": []}
-    for row, variant in enumerate(looks):
-        values = groups.get(variant, [])
-        if len(values) <= MOST_POINTS:
-            # Spread by the golden ratio: equal values show as many, with no random numbers.
-            points["y"] += list(row + 0.5 * ((0.5 + 0.618034 * np.arange(len(values))) % 1 - 0.5))
-            points["x"] += values
-            points["method"] += [variant.label] * len(values)
-    if points["x"]:
-        size = 22 if len(points["x"]) <= 10 * len(looks) else 10
-        dots = style.semantics(looks) | {"s": size, "linewidth": 0, "alpha": 0.85, "zorder": 3}
-        sns.scatterplot(points, x="x", y="y", ax=ax, **dots)
+    drawn = {v: values for v, values in groups.items() if len(values) <= MOST_POINTS}
+    size = 4.7 if sum(map(len, drawn.values())) <= 10 * len(looks) else 3.2
+    for row, (variant, look) in enumerate(looks.items()):
+        values = drawn.get(variant, [])
+        # Spread by the golden ratio: equal values show as many, with no random numbers.
+        heights = row + 0.5 * ((0.5 + 0.618034 * np.arange(len(values))) % 1 - 0.5)
+        ax.plot(values, heights, **look.line(linestyle="", markersize=size, alpha=0.85, zorder=3))
     label_rows(ax, [style.wrapped(label, 20) for label in order])
     _scale(ax, measure, [value for values in groups.values() for value in values], narrow)
     ax.set_xlabel(measure.said(measure.axis, instances), visible=True)
@@ -163,9 +156,9 @@ def label_rows(ax: Axes, labels: Sequence[str]) -> None:
 
 def _scale(ax: Axes, measure: Measure, values: Sequence[float], narrow: bool = False) -> None:
     if measure is GAP:
-        style.percent_scale(ax, "x", values, sparse=narrow)
+        scales.percent_scale(ax, "x", values, sparse=narrow)
     elif measure is TIME:
-        style.log_scale(ax, "x", values, 3 if narrow else 5)
+        scales.log_scale(ax, "x", values, 3 if narrow else 5)
     elif values:
         # A least width, or differences in the solvers' last digits would fill the axis.
         margin = max(0.08 * (max(values) - min(values)), 0.001 * max(map(abs, values)), 1e-12)
@@ -185,9 +178,8 @@ def _inside(ax: Axes) -> list[float]:
 def _panel_per_problem(
     sheet: Sheet, instances: Sequence[Instance], looks: Looks, measure: Measure
 ) -> Figure:
-    columns = 2 if len(instances) in (2, 4) else 3
-    axes = sheet.panels(len(instances), columns, height_in(looks) + 0.15, sharey=True)
-    narrow = sheet.narrow or len(axes) == 1 or columns == 3
+    axes = sheet.panels(len(instances), height_in(looks) + 0.15, sharey=True)
+    narrow = sheet.narrow or len(axes) not in (2, 4)
     cells = [cell for i in instances for cell in i.cells if cell.variant in looks]
     everything = [value for cell in cells for value in measure.values(cell)]
     for ax, instance in zip(axes, instances, strict=True):
@@ -214,25 +206,19 @@ def _row_per_problem(
     row_in = max(0.06 * len(looks) + 0.04, style.LINE_IN * lines + 0.05)
     figure = sheet.figure(wide, 0.6 + len(labels) * row_in)
     ax = figure.subplots()
-    runs = [
-        (value, row, cell.variant.label)
-        for row, instance in enumerate(instances)
-        for cell in instance.cells
-        if cell.variant in looks
-        for value in measure.values(cell)
-    ]
-    data = dict(zip(("x", "row", "method"), zip(*runs, strict=True), strict=True))
-    sns.pointplot(
-        data, x="x", y="row", hue="method", orient="y", ax=ax, legend=False,
-        hue_order=[variant.label for variant in looks], dodge=0.6 if len(looks) > 1 else False,
-        palette=style.semantics(looks)["palette"], markers=[k.marker for k in looks.values()],
-        estimator=statistics.median, errorbar=("pi", 100), linestyle="none", markersize=4.5,
-        markeredgewidth=0, err_kws={"linewidth": 0.9},
-    )  # fmt: skip
+    everything: list[float] = []
+    shifts = dict(zip(looks, np.linspace(-0.45, 0.45, len(looks) + 2)[1:-1], strict=True))
+    for row, instance in enumerate(instances):
+        for cell in (cell for cell in instance.cells if cell.variant in looks):
+            if values := measure.values(cell):
+                look, y = looks[cell.variant], row + shifts[cell.variant]
+                ax.plot([min(values), max(values)], [y, y], color=look.color, linewidth=0.9)
+                ax.plot(statistics.median(values), y, **look.line(markersize=4.5))
+                everything += values
     for row in range(0, len(labels), 2):
         ax.axhspan(row - 0.5, row + 0.5, color="#f2f2f2", linewidth=0, zorder=0)
     label_rows(ax, labels)
-    _scale(ax, measure, data["x"], narrow=not wide)
+    _scale(ax, measure, everything, narrow=not wide)
     axis = measure.axis if wide else measure.axis.replace("{Words} above the", "Above")
     ax.set_xlabel(measure.said(axis, instances))
     style.method_legend(figure, looks, linestyle="", markersize=4.5)

@@ -27,7 +27,7 @@ def fronts(sheet: Sheet) -> Plot | None:
     names = list(dict.fromkeys(name for _, _, own in shown for name in own))
     looks = style.distinct_looks()
     named = dict(zip(names, looks, strict=False)) if len(names) <= len(looks) else {}
-    axes = sheet.panels(len(shown), 2 if len(shown) in (2, 4) else 3, 2.4)
+    axes = sheet.panels(len(shown), 2.4)
     several = len({label for label, _, _ in shown}) > 1
     entries: dict[str, Artist] = {}
     for ax, (label, pair, own) in zip(axes, shown, strict=True):
@@ -42,7 +42,7 @@ def fronts(sheet: Sheet) -> Plot | None:
             key = name if named else "best answer to an objective"
             entries[key] = Line2D([], [], **look.line(linestyle="", markersize=6))
         across, up = (style.wrapped(titled(term.words, term.unit), 30) for term in pair)
-        ax.set(xlabel=across, ylabel=up, title=style.wrapped(label, 30) * several)
+        ax.set(xlabel=across, ylabel=up, title=style.fitted(ax, label) * several)
         ax.margins(0.12)
         ax.locator_params(nbins=4)
     ring = {"marker": "o", "mfc": "none", "mew": 0.7, "markersize": 9}

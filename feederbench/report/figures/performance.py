@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from feederbench.report.figures import style
+from feederbench.report.figures import scales, style
 from feederbench.report.figures.style import Plot, Sheet
 from feederbench.report.statistics.grid import (
     DRAW_PERCENT,
@@ -59,7 +59,7 @@ def targets(sheet: Sheet) -> Plot | None:
     }
     figure = sheet.figure(len(curves) > 6, 3.0 if len(curves) > 6 else 2.5)
     ax = figure.subplots()
-    style.log_scale(ax, "x", [start, end])
+    scales.log_scale(ax, "x", [start, end])
     style.steps(ax, curves, sheet.looks)
     ax.set(xlabel="Evaluations", ylabel="Targets reached (%)", ylim=(-3, 103))
     best_first = sorted(curves, key=lambda variant: -curves[variant][1][-1])
@@ -97,16 +97,16 @@ def performance_profile(sheet: Sheet) -> Plot | None:
     if len(groups) < 2:
         return None
     timed = all(run.runtime_s for own in groups.values() for c in own for run in c.valid)
-    axes = sheet.panels(1 + timed, 2, 2.3, sharey=True)
+    axes = sheet.panels(1 + timed, 2.3, sharey=True)
     measures = ((lambda cell: cell.gaps_percent), time_ratios)
     for ax, measure, start in zip(axes, measures, (0.0, 1.0), strict=False):
         found = {variant: share_curve(cells, measure) for variant, cells in groups.items()}
         ends = [value for values, _ in found.values() for value in values[-1:]]
         if start:
-            style.log_scale(ax, "x", [1, 2, *ends])
+            scales.log_scale(ax, "x", [1, 2, *ends])
             ax.set_xlim(left=0.95)
         else:
-            style.percent_scale(ax, "x", ends)
+            scales.percent_scale(ax, "x", ends)
         curves = {
             variant: ([start, *x, ax.get_xlim()[1]], [0, *y, y[-1] if len(y) else 0])
             for variant, (x, y) in found.items()
@@ -165,10 +165,10 @@ def convergence(sheet: Sheet, instance: Instance, in_kw: bool) -> Plot | None:
     def shown(values: Any) -> Any:
         return values * instance.scale if in_kw else instance.gap_percent(values)
 
-    axes = sheet.panels(len(panels), 2, 2.4, sharey=True)
+    axes = sheet.panels(len(panels), 2.4, sharey=True)
     bands = max(map(len, panels.values())) <= MOST_BANDS
     for ax, (label, curves) in zip(axes, panels.items(), strict=True):
-        style.log_scale(ax, "x", [x for grid, _ in curves.values() for x in grid[[0, -1]]])
+        scales.log_scale(ax, "x", [x for grid, _ in curves.values() for x in grid[[0, -1]]])
         style.steps(ax, {v: (x, shown(y[1])) for v, (x, y) in curves.items()}, sheet.looks)
         for variant, (x, y) in curves.items() if bands else ():
             colour = sheet.looks[variant].color
@@ -187,7 +187,7 @@ def convergence(sheet: Sheet, instance: Instance, in_kw: bool) -> Plot | None:
         )
     else:
         gaps = np.concatenate(medians).tolist()
-        (style.log_scale if min(gaps) > 0.1 else style.percent_scale)(axes[0], "y", gaps)
+        (scales.log_scale if min(gaps) > 0.1 else scales.percent_scale)(axes[0], "y", gaps)
         axes[0].set_ylabel(gap_axis(instance.words))
     figure = style.figure_of(axes[0])
     drawn = {v: look for v, look in sheet.looks.items() if any(v in c for c in panels.values())}

@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Callable
 
-from feederbench.report.figures import style
+from feederbench.report.figures import scales, style
 from feederbench.report.figures.performance import gap_axis
 from feederbench.report.figures.style import Plot, Sheet
 from feederbench.report.statistics.families import families
@@ -38,7 +38,7 @@ def scaling(sheet: Sheet) -> Plot | None:
     if not panels:
         return None
     looks = {v: look for v, look in sheet.looks.items() if any(c.variant is v for c in cells)}
-    axes = sheet.panels(len(panels), 2, 2.6)
+    axes = sheet.panels(len(panels), 2.6)
     for ax, (label, values) in zip(axes, panels.items(), strict=True):
         series = defaultdict(list)
         for cell, y in values.items():
@@ -48,8 +48,8 @@ def scaling(sheet: Sheet) -> Plot | None:
             look = looks[variant].line(markersize=4.5, linewidth=0.8)
             ax.plot(*zip(*sorted(points), strict=True), **look)
         ax.set(xlabel="Buses", ylabel=label)
-        (style.percent_scale if label == gap else style.log_scale)(ax, "y", list(values.values()))
-        style.log_scale(ax, "x", list(buses.values()))
+        (scales.percent_scale if label == gap else scales.log_scale)(ax, "y", list(values.values()))
+        scales.log_scale(ax, "x", list(buses.values()))
     style.method_legend(style.figure_of(axes[0]), looks)
     caption = (
         f"The median run against the number of buses, on {len(buses)} problems that differ in "

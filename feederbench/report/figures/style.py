@@ -3,7 +3,7 @@
 import io
 import warnings
 import zlib
-from collections.abc import Iterator, Mapping, Sequence, Sized
+from collections.abc import Iterator, Sequence, Sized
 from contextlib import contextmanager
 from dataclasses import dataclass
 from textwrap import wrap
@@ -12,10 +12,8 @@ from typing import Any, NamedTuple
 import matplotlib as mpl
 import numpy as np
 import seaborn as sns
-from matplotlib import ticker
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
@@ -107,9 +105,9 @@ class Sheet:
         FigureCanvasAgg(figure)
         return figure
 
-    def panels(self, count: int, most_columns: int, height_in: float, **share: Any) -> list[Axes]:
+    def panels(self, count: int, height_in: float, **share: Any) -> list[Axes]:
         """A grid of panels, each so high or as high as a page allows. One column stacks them."""
-        rows = -(-count // (1 if self.narrow else most_columns))
+        rows = -(-count // (1 if self.narrow else 2 if count == 4 else 4 if count % 4 == 0 else 3))
         columns = -(-count // rows)
         figure = self.figure(count > 1, min(rows * height_in + 0.3, TALLEST_IN - 0.9))
         axes = list(figure.subplots(rows, columns, squeeze=False, **share).flat)
@@ -175,37 +173,6 @@ def first_of(shown: Sized, found: Sized) -> str:
     return f" The first {len(shown)} of {len(found)} are shown." * (len(shown) < len(found))
 
 
-def semantics(looks: Looks) -> dict[str, Any]:
-    """For seaborn, to give each `method` of the data its colour and marker."""
-    palette = {variant.label: look.color for variant, look in looks.items()}
-    markers = {variant.label: look.marker for variant, look in looks.items()}
-    return {
-        "hue": "method",
-        "style": "method",
-        "palette": palette,
-        "markers": markers,
-        "legend": False,
-    }
-
-
-def lines(
-    ax: Axes, data: Mapping[str, Sequence[Any] | np.ndarray], looks: Looks, **more: Any
-) -> None:
-    """A line through each `method`'s `x` and `y`, in their order."""
-    known = np.isfinite(np.asarray(data["y"], dtype=float))
-    names = set(np.asarray(data["method"])[known])
-    drawn = {variant.label: look for variant, look in looks.items() if variant.label in names}
-    if not drawn:
-        return
-    before = len(ax.lines)
-    own = {key: np.asarray(values)[known] for key, values in data.items()}
-    plain = {"estimator": None, "sort": False, "legend": False}
-    sns.lineplot(own, x="x", y="y", hue="method", hue_order=list(drawn), ax=ax, **plain)
-    # As seaborn's style and size, the looks would have it try every combination of methods.
-    for line, look in zip(ax.lines[before:], drawn.values(), strict=True):
-        line.set(**look.line(markersize=4.5) | more)
-
-
 class _Figure(Figure):
     """Keeps its fonts embedded when a user saves it, and shows itself in a notebook."""
 
@@ -249,6 +216,12 @@ def wrapped(text: str, width: int, most_lines: int = 2) -> str:
     return "\n".join(parts)
 
 
+def fitted(ax: Axes, text: str) -> str:
+    """A title that is no wider than its panel."""
+    grid = ax.get_gridspec()
+    return wrapped(text, int(11.5 * figure_of(ax).get_figwidth() / (grid.ncols if grid else 1)), 3)
+
+
 def title(figure: Figure, text: str) -> None:
     figure.suptitle(wrapped(text, int(figure.get_figwidth() * 13), 3))
 
@@ -284,48 +257,6 @@ def method_legend(figure: Figure, shown: Looks, **style: Any) -> None:
     legend(figure, [(v.label, Line2D([], [], **look.line(**style))) for v, look in shown.items()])
 
 
-def _number(value: float, _position: int | None = None) -> str:
-    if abs(value) >= 10_000:
-        return f"{value / 1e6:g}M" if abs(value) >= 1e6 else f"{value / 1e3:g}k"
-    return f"{value:.10f}".rstrip("0").rstrip(".").replace("-", "−")
-
-
-def log_scale(ax: Axes, which: str, values: Sequence[float], most_ticks: int = 6) -> None:
-    """A log axis around these positive values, with plain numbers."""
-    low, high = min(values, default=1.0) / 1.5, max(values, default=1.0) * 1.5
-    ax.set(**{f"{which}scale": "log"})
-    ax.set(**{f"{which}lim": (low, high)})
-    steps = (1, 2, 5) if high / low < 40 else (1, 3) if high / low < 300 else (1,)
-
-    def within(multiples: Sequence[int]) -> list[float]:
-        every = (s * 10.0**e for e in range(-9, 12) for s in multiples)
-        return [tick for tick in every if low <= tick <= high]
-
-    ticks = within(steps) or within((3, 4)) or [low]  # a narrow range can lie between 2 and 5
-    _fix_ticks(getattr(ax, f"{which}axis"), ticks[:: 1 + (len(ticks) - 1) // most_ticks])
-
-
-def percent_scale(ax: Axes, which: str, values: Sequence[float], sparse: bool = False) -> None:
-    """Linear near zero and logarithmic beyond, so that draws and large gaps both show."""
-    largest = max([0.1, *map(abs, values)])
-    near = 0.01 if largest <= 1 or not sparse else 0.1 if largest < 60 else 1.0
-    low, high = min([0.0, *values]), max([10 * near, *values])
-    low, high = min(1.6 * low, -0.35 * near), 1.6 * high
-    if max(values, default=1) <= near / 10 and low < -10 * near:
-        high = 0.35 * near
-    getattr(ax, f"set_{which}scale")("symlog", linthresh=near, linscale=0.9)
-    ax.set(**{f"{which}lim": (low, high)})
-    decades = [near * 10**e for e in range(12)]
-    ticks = [t for t in (0, *decades, *(-d for d in decades)) if low <= t <= high]
-    _fix_ticks(getattr(ax, f"{which}axis"), sorted(ticks))
-
-
-def _fix_ticks(axis: Axis, ticks: Sequence[float]) -> None:
-    axis.set_major_locator(ticker.FixedLocator(ticks))
-    axis.set_major_formatter(ticker.FuncFormatter(_number))
-    axis.set_minor_locator(ticker.NullLocator())
-
-
 def render(figure: Figure) -> dict[str, bytes]:
     """The figure's files, by extension."""
     if engine := figure.get_layout_engine():
@@ -344,19 +275,11 @@ def steps(ax: Axes, curves: dict[Variant, tuple[Any, Any]], looks: Looks) -> Non
 
     Markers are staggered, so that equal curves all show.
     """
-    data = {
-        "x": np.concatenate([x for x, _ in curves.values()]),
-        "y": np.concatenate([y for _, y in curves.values()]),
-        "method": np.repeat([v.label for v in curves], [len(x) for x, _ in curves.values()]),
-    }
-    lines(
-        ax, data, {variant: looks[variant] for variant in curves}, drawstyle="steps-post", marker=""
-    )
     scale = ax.xaxis.get_transform()
     for place, (variant, (x, y)) in enumerate(curves.items()):
+        ax.plot(x, y, drawstyle="steps-post", **looks[variant].line(marker=""))
         ends = scale.transform(np.array([x[0], x[-1]], dtype=float))
         shares = (np.arange(3) + (place + 0.7) / len(curves)) / 3
         marks = scale.inverted().transform(ends[0] + np.ptp(ends) * shares)
         heights = np.asarray(y)[np.maximum(np.searchsorted(x, marks, side="right") - 1, 0)]
         ax.plot(marks, heights, **looks[variant].line(linestyle="", markersize=4.5))
-    ax.set(xlabel="", ylabel="")

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from feederbench.report.figures import style
+from feederbench.report.figures import scales, style
 from feederbench.report.figures.style import Plot, Sheet
 from feederbench.report.keys import in_words
 from feederbench.report.statistics import proofs
@@ -27,7 +27,7 @@ def tradeoff(sheet: Sheet, key: str) -> Plot | None:
     shown = list(found)[: sheet.most_panels(9)]
     if not shown:
         return None
-    axes = sheet.panels(len(shown), 2 if len(shown) < 5 else 3, 2.3)
+    axes = sheet.panels(len(shown), 2.3)
     entries: dict[str, Artist] = {}
     for ax, label in zip(axes, shown, strict=True):
         if of_problem:
@@ -36,7 +36,7 @@ def tradeoff(sheet: Sheet, key: str) -> Plot | None:
         else:
             entries |= _methods(sheet, ax, of_methods[label])
             first = next(iter(of_methods[label][0].values())).instance
-        ax.set_title(style.wrapped(label, 40 if len(shown) < 5 else 26))
+        ax.set_title(style.fitted(ax, label))
         ax.set(xlabel=titled(*in_words(key)), ylabel=titled(first.checked, first.unit))
     style.legend(style.figure_of(axes[0]), list(entries.items()))
     caption = (
@@ -109,7 +109,7 @@ def _axis(ax: Axes, values: Sequence[float]) -> None:
     ax.autoscale_view()
     whole = all(isinstance(value, int) for value in values)
     if 0 < 20 * values[0] < values[-1]:
-        style.log_scale(ax, "x", values)
+        scales.log_scale(ax, "x", values)
     elif whole and values[-1] - values[0] <= 12:
         ax.set_xticks(values)
     else:

@@ -190,7 +190,7 @@ def _published(comparison: Comparison) -> list[str]:
     if not claims:
         return []
     words = {"holds": "confirms", "differs": "finds another figure for", "violated": "rejects"}
-    counts = Counter(claim.verdict for claim in claims)
+    counts = Counter[str](claim.verdict for claim in claims)
     parts = [f"{how} {counts[verdict]}" for verdict, how in words.items() if counts[verdict]]
     sentences = [f"Of {counted(len(claims), 'published plan')}, the AC check {listed(parts)}."]
     if below := sum(claim.below_bound for claim in claims):

@@ -10,7 +10,6 @@ from typing import Any, TypeVar
 from feederbench import suite
 from feederbench.errors import InputError
 from feederbench.problem.loads import LOAD_CLASSES
-from feederbench.problem.objective import MEASURES
 from feederbench.record import CheckedClaim, Record, known_fault
 from feederbench.report.labels import (
     BUDGET_KEYS,
@@ -21,7 +20,7 @@ from feederbench.report.labels import (
 )
 from feederbench.report.options import Options
 from feederbench.report.published import paper_claims
-from feederbench.report.statistics.grid import Cell, Instance, Variant, valid_value
+from feederbench.report.statistics.grid import Cell, Instance, Variant, objective_words, valid_value
 from feederbench.report.text import counted, listed, natural_order, plain
 from feederbench.store.proofs import confronted
 
@@ -110,6 +109,7 @@ class Comparison:
             instance.claims += paper_claims(instance.example)
         self._limit()
         self.quoted = [instance for instance in self.instances if instance.claims]
+        self.words = objective_words(self.instances)
         self.instances = [instance for instance in self.instances if instance.cells]
 
     def _limit(self) -> None:
@@ -161,19 +161,6 @@ class Comparison:
         plugins = [v for v in ran if v.is_plugin]
         candidates = ran if self.shipped and len(ran) == 1 else plugins
         return candidates[0] if len(candidates) == 1 else None
-
-    @cached_property
-    def objectives(self) -> set[str]:
-        return {instance.example.objective for instance in [*self.instances, *self.quoted]} or {
-            "loss"
-        }
-
-    @property
-    def words(self) -> str:
-        """The objective's name, if all problems have the same."""
-        return (
-            MEASURES[min(self.objectives)].words if len(self.objectives) == 1 else "objective value"
-        )
 
     def scope(self, instances: Sequence[Instance]) -> str:
         """The one problem's label, or a count that says how much of the suite it covers."""

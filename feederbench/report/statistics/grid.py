@@ -195,6 +195,12 @@ class Instance:
         return len(drawn) == 2 and not math.isclose(*drawn, rel_tol=1e-5)
 
 
+def objective_words(instances: Iterable[Instance]) -> str:
+    """The objective's name, if all these problems have the same."""
+    first, *others = {instance.words for instance in instances} or {"loss"}
+    return "objective value" if others else first
+
+
 def best_of(cells: Iterable[Cell]) -> Cell | None:
     """Of those that differ only by rounding, the first."""
     solved = [cell for cell in cells if cell.values]

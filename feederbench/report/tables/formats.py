@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from textwrap import wrap
 from typing import NamedTuple
 
+from feederbench.files import guarded
 from feederbench.report.text import number, p_value, seconds, shorten
 
 Value = str | int | float | None
@@ -45,7 +46,7 @@ METHOD = Column("method", "Method")
 OPEN_LINES = Column("open_lines", "Open lines")
 VMIN = Column("vmin_pu", "Vmin (p.u.)", ".4f")
 TIME = Column("time_s", "Time (s)", "time")
-PROVED_BY = Column("proved_by", "Bound from", optional=True)
+PROVED_BY = Column("proved_by", "Proved by", optional=True)
 STATUS = Column("status", "Status")
 RUNS = Column("runs", "Runs", "d")
 LOSS = Column("loss_kw", "AC loss (kW)", ".3f")
@@ -88,18 +89,11 @@ class Table:
 
 
 def to_csv(table: Table) -> str:
+    rows = ([f"{v:.8g}" if isinstance(v, float) else guarded(v) for v in row] for row in table.rows)
     out = io.StringIO()
-    writer = csv.writer(out, lineterminator="\n")
-    writer.writerow(_csv_value(column.name) for column in table.columns)
-    writer.writerows(map(_csv_value, row) for row in table.rows)
+    names = [guarded(column.name) for column in table.columns]
+    csv.writer(out, lineterminator="\n").writerows([names, *rows])
     return out.getvalue()
-
-
-def _csv_value(value: Value) -> Value:
-    if isinstance(value, float):
-        return f"{value:.8g}"
-    # A spreadsheet would run such text as a formula.
-    return f"'{value}" if isinstance(value, str) and value.startswith(tuple("=+-@")) else value
 
 
 def to_markdown(table: Table) -> str:

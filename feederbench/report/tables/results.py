@@ -52,10 +52,10 @@ def spread(values: Sequence[float]) -> list[float | None]:
 
 def valued(comparison: Comparison, name: str, title: str) -> Column:
     """A column of the objective's values."""
-    if comparison.objectives == {"loss"}:
+    if comparison.words == "loss":
         return Column(f"{name}_kw", f"{title} (kW)", ".3f")
-    units = {MEASURES[objective].unit for objective in comparison.objectives}
-    return Column(name, titled(title, min(units) if len(units) == 1 else ""), "value")
+    units = (measure.unit for measure in MEASURES.values() if measure.words == comparison.words)
+    return Column(name, titled(title, next(units, "")), "value")
 
 
 def spread_columns(comparison: Comparison) -> list[Column]:
@@ -63,7 +63,7 @@ def spread_columns(comparison: Comparison) -> list[Column]:
 
 
 def results(comparison: Comparison) -> Table:
-    other = comparison.objectives != {"loss"}
+    other = comparison.words != "loss"
 
     def row(cell: Cell) -> list[Value]:
         best, measure = cell.best, MEASURES[cell.instance.example.objective]
@@ -71,7 +71,7 @@ def results(comparison: Comparison) -> Table:
         return [
             cell.instance.label,
             cell.variant.label,
-            titled(measure.words, measure.unit) if len(comparison.objectives) > 1 else "",
+            titled(measure.words, measure.unit) if measure.words != comparison.words else "",
             *spread(cell.values),
             cell.deviation,
             ac.loss_kw if ac and other else None,
@@ -90,7 +90,7 @@ def results(comparison: Comparison) -> Table:
         "profile, a power is its mean over time. SD is the sample's standard deviation. "
         f"{'Loss, open' if other else 'Open'} lines and lowest voltage are the best answer's, and "
         "time is the median. A status marked (own model) holds only for the method's approximate "
-        "model.",
+        "model. Proved by is what gave the final bound, also where a gap is left.",
         [
             PROBLEM,
             METHOD,

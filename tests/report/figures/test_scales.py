@@ -1,7 +1,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from feederbench.report.figures.style import log_scale
+from feederbench.report.figures.scales import log_scale
 
 
 def test_a_log_axis_has_a_tick_however_narrow_its_range():
