@@ -82,6 +82,15 @@ def write_year(path: Path) -> None:
     np.savetxt(path, np.column_stack([load, pv]), "%.4f", ",", header="load,pv", comments="")
 
 
+def year(folder: Path) -> tuple[str, float]:
+    write_year(folder / "year.csv")
+    keys = "dg=[{bus:18,p_max_kw:1500,profile:pv}]", "load=residential", "method=minlp"
+    rows = f"profile={folder / 'year.csv'}", "representative_periods=24", f"out={folder}"
+    time_s = seconds(command, "run", *keys, *rows)
+    gap = feederbench.read_runs(folder)["full_gap"][0]
+    return f"A year, reduced to 24 periods, bounded to {gap:.2%} on all rows and checked", time_s
+
+
 def hourly_s(periods: int) -> float:
     profile = feederbench.Profile(tuple(np.linspace(0.5, 1, periods)), (1.0,) * periods)
     problem = feederbench.load_problem(profile=profile, switching="hourly")
@@ -103,6 +112,9 @@ def main() -> None:
         print(f"| {name} | {time_s:.2f} |", flush=True)
 
     with tempfile.TemporaryDirectory() as name:
+        if sys.argv[1:] == ["year"]:
+            row(*year(Path(name)))
+            return
         waiting(Path(name))
     if sys.argv[1:] == ["waiting"]:
         return
@@ -113,10 +125,7 @@ def main() -> None:
         folder = Path(name)
         row("A sweep's overhead per run, 33-bus", sweep_overhead_s(folder / "sweep"))
         row("`report` on 10,000 records", report_s(folder / "sweep", folder / "many", 10_000))
-        write_year(folder / "year.csv")
-        keys = "dg=[{bus:18,p_max_kw:1500,profile:pv}]", "load=residential"
-        year = f"profile={folder / 'year.csv'}", "representative_periods=24", f"out={folder}"
-        row("A year, reduced to 24 periods and checked", seconds(command, "run", *keys, *year))
+        row(*year(folder))
         for periods in (12, 24, 48):
             row(f"`miqcp`, hourly switching over {periods} periods", hourly_s(periods))
         for buses in (1_000, 10_000):

@@ -81,7 +81,7 @@ def _directions(grid: Grid) -> Floats:
     """Along and across the units' power factor, if that is too high to match the load's."""
     tans = [k.q_share / k.p_share if k.p_share else np.inf for k in grid.new_units]
     tan = max(*tans, *grid.dg_tan, 0.0)
-    if not tan * grid.p.sum() < 1.2 * grid.q.sum():
+    if not (tan < np.inf and 0 < tan * grid.p.sum() < 1.2 * grid.q.sum()):
         tan = 0.0
     return np.array([[1.0, tan], [-tan, 1.0]]) / math.hypot(1, tan)
 
