@@ -2,9 +2,8 @@
 
 import os
 import shutil
-import tempfile
-import weakref
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -47,8 +46,6 @@ class MatlabSearch(Program):
         command, octave = self._interpreter()
         sources = sources_of(self.file)
         on_path = [f for f in sources.folders[1:] if f.name != "private" and f.name[0] not in "+@"]
-        # What the optimiser saves goes here too, and not among the user's files.
-        folder = Path(tempfile.mkdtemp(prefix="feederbench-"))
         environment = {
             "FEEDERBENCH_FUNCTION": self.file.stem,
             "FEEDERBENCH_ARGUMENTS": " ".join(arguments_of(self.file)),
@@ -56,10 +53,9 @@ class MatlabSearch(Program):
             "FEEDERBENCH_FIGURES": " ".join(Evaluation._fields[:-1]),
             "FEEDERBENCH_SILENCED": " ".join(SILENCED),
         }
-        for file in DRIVER.glob("*.m"):
-            shutil.copy(file, folder)
-        session = Session(self.file.name, lambda: Process(command, folder, environment, not octave))
-        weakref.finalize(session, shutil.rmtree, folder, ignore_errors=True)
+        session = Session(
+            self.file.name, partial(Process, command, DRIVER, environment, not octave)
+        )
         if place := reseeding(sources.files):
             effect = "so runs may not repeat, or may be the same for every seed"
             session.notices[f"{place}, reseeds the random generator, {effect}"] = None

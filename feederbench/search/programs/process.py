@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import shutil
 import socket
 import subprocess
 import tempfile
@@ -21,6 +22,7 @@ _POLL_S = 0.1
 class Process:
     """Requests come on its standard output, among whatever else it prints.
 
+    With `driver`, it runs in a temporary copy of that folder, so what it saves does no harm.
     MATLAB does not read its standard input in a batch job. With `by_socket`, the same lines go
     through a connection on the loopback address, which the program opens with a one-time key.
     """
@@ -28,7 +30,7 @@ class Process:
     def __init__(
         self,
         command: Sequence[str],
-        folder: Path | None = None,
+        driver: Path | None = None,
         environment: Mapping[str, str] | None = None,
         by_socket: bool = False,
     ) -> None:
@@ -42,6 +44,14 @@ class Process:
             self._log = self._held.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
             self._key, port = secrets.token_hex(16), self._server.getsockname()[1]
             environment |= {"FEEDERBENCH_PORT": str(port), "FEEDERBENCH_KEY": self._key}
+        folder = None
+        if driver is not None:
+            temporary = tempfile.TemporaryDirectory(
+                None, "feederbench-", ignore_cleanup_errors=True
+            )
+            folder = self._held.enter_context(temporary)
+            for file in driver.iterdir():
+                shutil.copyfile(file, Path(folder, file.name))
         self._process = subprocess.Popen(
             command,
             cwd=folder,
