@@ -1,22 +1,24 @@
-"""The suite's problems and budgets are those of its version, and its data hold for them."""
+"""Each suite's problems and budgets are those of its version, and its data hold for them."""
 
+import csv
 from collections import Counter
-from functools import cache
 from pathlib import Path
 
 import pytest
 
 import feederbench
-from feederbench import Answer, Method, suite
+from feederbench import Answer, Budget, Method, suite
 from feederbench.config.claim import recorded_solution
 from feederbench.config.composer import Composer
 from feederbench.config.study import read_study, study_blocks
+from feederbench.problem.features import ALL_FEATURES
+from support.metaheuristics import NAMES, make
 
 ROOT = Path(__file__).parents[2]
 
-# By version: the digest of each problem and its evaluations. Add a version; never edit one.
+# By suite and version: the digest of each problem and its evaluations. Never edit a version.
 FROZEN = {
-    1: {
+    ("suite", 1): {
         "bus33_capped": ("a1b42d28f27db042", 10_000),
         "bus33_siting": ("b02a959ee6e94aff", 10_000),
         "bus69_siting": ("82f64a84c901f54f", 10_000),
@@ -38,58 +40,101 @@ FROZEN = {
         "bus533": ("91982635c15f0e89", 50_000),
         "bus1000": ("701ad3bfdff3dded", 50_000),
         "bus10000": ("9ab3319f093814da", 50_000),
-    }
+    },
+    ("literature", 1): {
+        "huy33_unity_loss": ("e36ed5df7a69c8f5", 5_000),
+        "huy33_free_loss": ("a7da47841d8274a2", 5_000),
+        "huy33_unity_weighted": ("e5d7ff927feb2dd3", 5_000),
+        "huy33_free_weighted": ("143852997b5ad278", 5_000),
+        "huy69_unity_loss": ("e7c606fe74b687dd", 5_000),
+        "huy69_free_loss": ("30004d2d916fb8a1", 5_000),
+        "huy69_unity_weighted": ("fa77fb58d9e91225", 5_000),
+        "huy69_free_weighted": ("9314b1bb5f2a4dca", 5_000),
+        "bus33_banks": ("159aefd4911b655c", 5_000),
+        "bus33_banks_cost": ("661898978abb7d63", 5_000),
+        "bus33_dg_banks": ("7247576ae23e286a", 5_000),
+        "bus85_banks": ("c95665bb7c3191f1", 5_000),
+        "huy118_unity_loss": ("241ce88e47e55506", 15_000),
+        "huy118_free_loss": ("66d5d44ec1eb85b7", 15_000),
+        "huy118_unity_weighted": ("81db3c8a22a64525", 15_000),
+        "huy118_free_weighted": ("9a0fb3daab29096d", 15_000),
+        "bus33_pv_siting": ("9b8c8908f79fcc37", 3_000),
+        "bus69_pv_siting": ("997f12b83f8a36b2", 3_000),
+    },
 }
-PROBLEMS = FROZEN[suite.VERSION]
+PROBLEMS = {name: FROZEN[name, version] for name, version in suite.VERSIONS.items()}
+each_suite = pytest.mark.parametrize("name", PROBLEMS)
 
 
 class Replay(Method):
-    def __init__(self, case):
-        self.case = case
+    handles = ALL_FEATURES
+
+    def __init__(self, name, case):
+        self.name, self.case = name, case
 
     def solve(self, problem, seed, budget):
-        return Answer(recorded_solution(problem, suite.references()[self.case].plan))
+        return Answer(recorded_solution(problem, suite.references(self.name)[self.case].plan))
 
 
-@cache
-def configs(*overrides):
-    composer = Composer()
-    return composer.resolve_product(study_blocks(composer, read_study("suite"), list(overrides)))
-
-
-@pytest.mark.parametrize("case", PROBLEMS)
-def test_the_best_known_plan_passes_the_ac_check_on_the_frozen_problem(case):
-    record = feederbench.run(feederbench.load_problem(case), Replay(case))
+@pytest.mark.parametrize(("name", "case"), [(n, c) for n in PROBLEMS for c in PROBLEMS[n]])
+def test_the_best_known_plan_passes_the_ac_check_on_the_frozen_problem(name, case):
+    record = feederbench.run(feederbench.load_problem(case), Replay(name, case))
     known = suite.reference(record)
-    assert record.problem_id == PROBLEMS[case][0] == known.problem_id
+    assert record.problem_id == PROBLEMS[name][case][0] == known.problem_id
     assert record.status == "feasible", record.reason
-    assert record.ac.loss_kw == pytest.approx(known.loss_kw, rel=1e-6)
-    assert known.bound_kw is None or (0 < known.bound_kw <= known.loss_kw and known.bound_by)
+    assert [record.value, record.ac.loss_kw] == pytest.approx([known.value, known.loss_kw], 1e-6)
+    assert known.bound is None or (known.bound <= known.value and known.bound_by)
 
 
-def test_the_study_gives_each_problem_its_frozen_budget():
-    budgets = [(c["case"], c["method"]["evaluations"]) for c in configs("method=ga", "seed=0")]
-    assert sorted(budgets) == sorted((case, budget) for case, (_, budget) in PROBLEMS.items())
-    assert set(suite.references()) == set(PROBLEMS)
+@each_suite
+def test_the_study_gives_each_problem_its_frozen_budget(name):
+    composer, study, problems = Composer(), read_study(name), PROBLEMS[name]
+    configs = composer.resolve_product(study_blocks(composer, study, ["method=ga", "seed=0"]))
+    budgets = [(config["case"], config["method"]["evaluations"]) for config in configs]
+    assert sorted(budgets) == sorted((case, budget) for case, (_, budget) in problems.items())
+    assert set(suite.references(name)) == set(problems)
+    assert all(set(block["case"]) <= set(problems) for block in study.blocks)
+    assert {frozenset(block["method"]) for block in study.equal_terms} == {frozenset(NAMES)}
 
 
-def test_every_block_of_the_study_is_about_the_suite():
-    study = read_study("suite")
-    for block in study.blocks:
-        assert set(block["case"]) <= set(PROBLEMS)
-    assert len({tuple(block["method"]) for block in study.equal_terms}) == 1
-
-
-def test_the_shipped_runs_had_the_frozen_problems_and_budgets():
-    records = suite.shipped_records()
-    assert {(r.case, r.problem_id) for r in records} == {(c, i) for c, (i, _) in PROBLEMS.items()}
+@pytest.mark.parametrize("name", ["suite"])
+def test_the_shipped_runs_had_the_frozen_problems_and_budgets(name):
+    records, problems = suite.shipped_records(name), PROBLEMS[name]
+    assert {(r.case, r.problem_id) for r in records} == {(c, i) for c, (i, _) in problems.items()}
     assert max(Counter((r.case, r.method, r.seed) for r in records).values()) == 1
     for record in records:
-        budget = PROBLEMS[record.case][1]
-        assert record.config["method"].get("evaluations", budget) == budget
         assert record.status != "error"
+        if record.method in NAMES:
+            budget = problems[record.case][1]
+            assert record.config["method"]["evaluations"] == record.evaluations == budget
         if record.status in ("optimal", "feasible"):
-            assert record.ac.loss_kw >= suite.reference(record).loss_kw * (1 - 1e-6)
+            assert record.value >= suite.reference(record).value * (1 - 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "case", "method"),
+    [
+        ("suite", "bus33_capped", "ga"),
+        ("suite", "bus69_siting", "sma"),
+        ("suite", "bus70_dg", "woa"),
+    ],
+)
+def test_a_shipped_run_is_what_the_method_gives_today(name, case, method):
+    run = next(r for r in suite.shipped_records(name) if (r.case, r.method) == (case, method))
+    problem, search = feederbench.load_problem(case), make(method, evaluations=run.evaluations)
+    progress = search.solve(problem, run.seed, Budget()).progress
+    assert progress[-1].loss_kw == pytest.approx(run.value, rel=1e-6)
+
+
+def test_the_published_rows_are_those_of_the_table_and_none_beats_the_best_known_plan():
+    with (ROOT / "benchmarks" / "literature" / "published.csv").open(encoding="utf-8") as file:
+        rows = [(r["case"], r["label"], float(r["claimed_loss_kw"])) for r in csv.DictReader(file)]
+    claims = suite.shipped_claims("literature")
+    assert [(c.case, c.label, c.claimed_loss_kw) for c in claims] == rows
+    for claim in claims:
+        assert "model-read from Table" in claim.source
+        if claim.ac.passed:
+            assert claim.ac.objective_value >= suite.reference(claim).value * (1 - 1e-6)
 
 
 def test_no_method_reads_the_answers():
