@@ -84,9 +84,8 @@ def evaluate(grid: Grid, closed: Bools, unit_bus: Ints, dg_p: Floats, dg_q: Floa
 def score_plan(grid: Grid, plan: Plan) -> tuple[float, float, Figures]:
     """A plan's value and violation, and all its figures in their own units."""
     grid, unit_bus = for_plan(grid, plan), np.append(grid.dg_bus, plan.site_bus)
-    arrays = plan.closed, unit_bus, plan.dg_p, plan.dg_q, plan.site_size
-    closed, unit_bus, dg_p, dg_q, site_size = (array[None] for array in arrays)
-    value, violation, totals = score(grid, closed, unit_bus, dg_p, dg_q, site_size, True)
+    decisions = plan.closed[None], unit_bus[None], plan.dg_p[None], plan.dg_q[None]
+    value, violation, totals = score(grid, *decisions, plan.site_size[None], every_figure=True)
     is_bank = np.array([kind.kind != "dg" for kind in grid.kinds(len(plan.site_bus))], dtype=bool)
     figures = Figures(*totals[0, :VIOLATION])._replace(
         dg_kw=plan.site_size[~is_bank].sum(),

@@ -144,7 +144,7 @@ def with_injections(
 def to_solution(problem: Problem, grid: Grid, plan: Plan) -> Solution:
     """Put the units of fixed output back, and leave out new units of no size."""
     kinds = for_plan(grid, plan).kinds(len(plan.site_bus))
-    steps = {kind.kind: kind.step for kind in problem.new_units}
+    steps: dict[str, float] = {kind.kind: kind.step for kind in problem.new_units}
 
     def built(name: str) -> list[tuple[int, int, float]]:
         """The position, bus and size of each unit of this kind."""

@@ -12,12 +12,16 @@ import numpy as np
 from feederbench.method import Budget, Progress
 from feederbench.powerflow.changes import topologies_within_cap
 from feederbench.powerflow.dispatch import MAX_TIED_PERIODS, NO_SITES, Dispatcher, optimise_dispatch
-from feederbench.powerflow.dispatch.dispatcher import group_size
+from feederbench.powerflow.dispatch.dispatcher import most_together
+from feederbench.powerflow.dispatch.program import (
+    figures_tie_periods,
+    size_is_shared,
+    sizes_tie_periods,
+)
 from feederbench.powerflow.evaluation import candidates_per_call, score
 from feederbench.powerflow.figures import LOSS, VALUE, VIOLATION
 from feederbench.powerflow.grid import Bools, Floats, Grid, Ints
 from feederbench.powerflow.plan import Plan, fixed_output, fixed_value, make_plan, with_sites
-from feederbench.powerflow.program import figures_tie_periods, size_is_shared, sizes_tie_periods
 from feederbench.problem import NewUnits
 
 from .schedule import least_value_schedule, period_costs, periods_are_free
@@ -70,7 +74,7 @@ class Enumeration:
         """Whether there are so many units that their dispatch is only nearly optimal."""
         left = self.grid._replace(new_units=self._free)
         built = sum(kind.units for kind in self._stepped.new_units if kind.dispatch != "fixed")
-        return len(left.dg_bus) + built > group_size(left, left.site_units)
+        return len(left.dg_bus) + built > most_together(left, left.site_units)
 
     def run(self, topologies: Bools | None = None) -> None:
         """Visit these topologies [:, M], or else all."""
@@ -135,9 +139,8 @@ class Enumeration:
                     break
                 found = dispatcher.solve(closed[:, None], sites[choice], self._least - priced)
                 if self._unsolved and (failed := _failed(found.totals)).any():
-                    self._unsolved(
-                        closed[failed], *(np.tile(a, (failed.sum(), 1)) for a in (bus, size))
-                    )
+                    each_row = failed.sum(), 1
+                    self._unsolved(closed[failed], np.tile(bus, each_row), np.tile(size, each_row))
                 i, merit = self._winner(found.totals)
                 units = (
                     self._together(bus, sites[choice[i]]),
@@ -184,7 +187,7 @@ class Enumeration:
 
 
 def _failed(totals: Floats) -> Bools:
-    return ~np.isfinite(totals[:, [LOSS, VIOLATION, VALUE]]).all(axis=1)
+    return ~np.isfinite(totals[:, LOSS] + totals[:, VIOLATION] + totals[:, VALUE])
 
 
 def _pairs(batches: Iterable[Bools], choices: int, most: int) -> Iterator[tuple[Bools, Ints]]:

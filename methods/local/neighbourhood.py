@@ -15,7 +15,8 @@ from feederbench.powerflow.loops import exchanged
 from feederbench.powerflow.plan import Plan, fixed_value
 
 from .annealing import anneal, hold_flow
-from .exchanges import TIE_BREAK, descend, kick, new_survey, rank_exchanges, take_survey
+from .exchanges import TIE_BREAK, follow_estimates, new_survey, rank_exchanges, take_survey
+from .kicks import kick
 from .relocation import rank_relocations
 
 _ROUNDS_PER_CALL = 16
@@ -110,14 +111,14 @@ class Neighbourhood:
     def descended(
         self, start: Candidate, penalty: float, may_close: Bools | None = None
     ) -> Candidate:
-        """The end of a descent by exchanges, with DG output held; see `descend`."""
+        """The end of a descent by exchanges, with DG output held; see `follow_estimates`."""
         closed, held = start.closed.copy(), self._held(start)
         may_close = self._survey.switchable & ~closed if may_close is None else may_close
         priced = 0.0
         if self._has_prices:
             priced = fixed_value(self.grid, closed[None, None], start.site_size[None]).item()
         while True:
-            surveys, paused = descend(
+            surveys, paused = follow_estimates(
                 *self._state, closed, may_close, *held, penalty, self._per_call
             )
             self._surveys += surveys

@@ -12,14 +12,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from feederbench.method import Budget
+from feederbench.powerflow.dispatch.program import figures_tie_periods
 from feederbench.powerflow.figures import DEVIATION, IMPORT, LOSS, VIOLATION
 from feederbench.powerflow.grid import Bools, Floats, Grid, Ints
-from feederbench.powerflow.loops import all_exchanges, within_cap
+from feederbench.powerflow.loops import within_cap
 from feederbench.powerflow.plan import operation_price
-from feederbench.powerflow.program import figures_tie_periods
 from feederbench.powerflow.topology import is_radial
-
-__all__ = ["all_exchanges"]
 
 
 def periods_are_free(grid: Grid) -> bool:

@@ -47,7 +47,7 @@ def _screen(search: Enumeration, grid: Grid, size: int, budget: Budget) -> Bools
     for batch in topologies_within_cap(grid, dispatcher.batch):
         found = dispatcher.solve(batch[:, None], NO_SITES)
         search.evaluations += len(batch)
-        new = [batch, dispatcher.totals(found)[0], found.rows, found.violation]
+        new: list[np.ndarray] = [batch, dispatcher.totals(found)[0], found.rows, found.violation]
         kept = [np.concatenate(pair) for pair in zip(kept, new, strict=True)] if kept else new
         _, value, figures, violation = kept
         rows = [np.lexsort((value, violation.sum(axis=1)))[:size], np.argsort(value)[:size]]

@@ -5,8 +5,8 @@ May import the rest of `powerflow`.
 
 from feederbench.powerflow.dispatch.dispatcher import Dispatcher, Dispatches
 from feederbench.powerflow.dispatch.horizon import compile_dispatch, optimise_dispatch
+from feederbench.powerflow.dispatch.program import MAX_TIED_PERIODS
 from feederbench.powerflow.plan import NO_SITES, make_plan, with_sites
-from feederbench.powerflow.program import MAX_TIED_PERIODS
 
 __all__ = [
     "MAX_TIED_PERIODS",

@@ -1,11 +1,18 @@
 """The dispatch of many candidates on one grid: continuous first, and then in steps."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from feederbench.method import Budget
 from feederbench.powerflow.dispatch.active_set import new_qp
+from feederbench.powerflow.dispatch.program import (
+    build_program,
+    first_output,
+    size_is_shared,
+    tied_periods,
+)
 from feederbench.powerflow.dispatch.sqp import MAX_STEPS, dispatch_blocks
 from feederbench.powerflow.dispatch.step import new_work
 from feederbench.powerflow.evaluation import BUSES_PER_CALL, period_rows
@@ -20,11 +27,11 @@ from feederbench.powerflow.plan import (
     unit_prices,
     with_held_units,
 )
-from feederbench.powerflow.program import build_program, first_output, size_is_shared, tied_periods
 
 # The work of a dense programme grows with the cube of its variables. Beyond this many given units,
 # or this many given units times tied periods, they are optimised a group at a time.
-_GROUP, _TIED_GROUP = 32, 192
+_TOGETHER, _TIED_TOGETHER = 100, 192
+_GROUP = 32
 _PASSES = 8  # over the groups
 _PASS_GAIN = 1e-4  # a pass that gains a smaller share is the last
 
@@ -58,9 +65,9 @@ class Dispatches(NamedTuple):
             mine[owner[best]] = theirs[best]
 
 
-def group_size(grid: Grid, sites: int) -> int:
+def most_together(grid: Grid, sites: int) -> int:
     """The most given units that are optimised together."""
-    return min(_GROUP, max(_TIED_GROUP // tied_periods(grid, sites), 2))
+    return min(_TOGETHER, max(_TIED_TOGETHER // tied_periods(grid, sites), 2))
 
 
 class Dispatcher:
@@ -73,9 +80,9 @@ class Dispatcher:
     def __init__(self, grid: Grid, sites: int, budget: Budget | None = None) -> None:
         self.grid, self.feeder, self._budget = grid, lay_out(grid), budget or Budget(np.inf)
         self._tree, self._sites = new_tree(self.feeder), sites
-        self._units, self._group = len(grid.dg_bus) + sites, group_size(grid, sites)
+        self._units, self._together = len(grid.dg_bus) + sites, most_together(grid, sites)
         self.sweeps = 0  # over all periods, with a linearised flow counted as one
-        self.optimal = len(grid.dg_bus) <= self._group
+        self.optimal = len(grid.dg_bus) <= self._together
         effort = len(grid.vmin) * (1 + 4 * self._units)
         self.batch = max(1, BUSES_PER_CALL // (effort * len(grid.weight)))
         if not (self._units and self.optimal):
@@ -104,7 +111,7 @@ class Dispatcher:
             self.sweeps += len(closed) * len(grid.weight)
             rows = period_rows(self.feeder, self._tree, closed, unit_bus, none, none)
             return self._found(closed, none, none, rows, np.empty((len(closed), 0)))
-        if given > self._group:
+        if given > self._together:
             each = map(self._in_groups, closed[:, None], unit_bus[:, given:])
             return Dispatches(*map(np.concatenate, zip(*each, strict=True)))
         if self._discrete:
@@ -166,7 +173,7 @@ class Dispatcher:
             unpaid = self._site_price * ((ranges[:, 0] == 0) & (sizes > NO_SIZE))
             best.keep_better(owner, found, off.max(axis=1) <= NO_SIZE)
             least = np.where(best.totals[:, VIOLATION] > 0, np.inf, best.totals[:, VALUE])
-            least = least[owner] if cutoff is None else min(cutoff, least.min())
+            least = least[owner] if cutoff is None else least.min(initial=cutoff)
             promising = (violation == 0) & (value - unpaid.sum(axis=1) < least)
             nodes = np.flatnonzero(promising & ((off > NO_SIZE) | (unpaid > 0)).any(axis=1))
             if not (len(nodes) and self._in_time()):
@@ -201,7 +208,8 @@ class Dispatcher:
         best = self._found(closed, output[0], output[1], rows, np.zeros((1, self._sites)))
         moving = np.argsort(grid.dg_bus, kind="stable")
         for turn in range(_PASSES):
-            before, count = Dispatches(*map(np.copy, best)), -(-len(moving) // self._group)
+            before = Dispatches(*map(np.copy, best))
+            count = math.ceil(len(moving) / min(_GROUP, self._together))
             spread = [moving[first::count] for first in range(count)]
             for group in np.array_split(moving, count) if turn % 2 else spread:
                 if not self._budget.remaining_s:

@@ -6,6 +6,11 @@ import numpy as np
 
 from feederbench.method import Budget
 from feederbench.powerflow.dispatch.dispatcher import Dispatcher
+from feederbench.powerflow.dispatch.program import (
+    MAX_TIED_PERIODS,
+    figures_tie_periods,
+    sizes_tie_periods,
+)
 from feederbench.powerflow.evaluation import (
     check_decisions,
     power_flow,
@@ -17,7 +22,6 @@ from feederbench.powerflow.grid import Bools, Floats, Grid, Ints, build_grid
 from feederbench.powerflow.layout import plain
 from feederbench.powerflow.periods import sample_periods, select_periods
 from feederbench.powerflow.plan import NO_SITES, Plan, fixed_output, make_plan, with_sites
-from feederbench.powerflow.program import MAX_TIED_PERIODS, figures_tie_periods, sizes_tie_periods
 from feederbench.problem import Figures, Generator
 
 _ADDED_PERIODS = 8

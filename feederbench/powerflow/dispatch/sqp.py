@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from feederbench.powerflow.dispatch.active_set import Qp, dot
+from feederbench.powerflow.dispatch.program import Program
 from feederbench.powerflow.dispatch.sensitivity import eliminate, respond
 from feederbench.powerflow.dispatch.step import SLOPPY, Work, clear, most_broken_row, solve_step
 from feederbench.powerflow.distflow import build_tree
@@ -35,7 +36,6 @@ from feederbench.powerflow.figures import (
 from feederbench.powerflow.grid import Bools, Floats, Ints
 from feederbench.powerflow.jit import kernel, subroutine
 from feederbench.powerflow.layout import Feeder, Records, Tree
-from feederbench.powerflow.program import Program
 
 MAX_STEPS = 60
 _NUDGE_PU = 1e-6

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from feederbench.powerflow.dispatch.active_set import Qp, enforce, factorise, start
+from feederbench.powerflow.dispatch.program import Program
 from feederbench.powerflow.dispatch.sensitivity import LINEAR_NODE
 from feederbench.powerflow.figures import (
     COLUMNS,
@@ -24,7 +25,6 @@ from feederbench.powerflow.figures import (
 from feederbench.powerflow.grid import Floats
 from feederbench.powerflow.jit import subroutine
 from feederbench.powerflow.layout import Feeder, Records
-from feederbench.powerflow.program import Program
 
 SLOPPY = 2e-9  # the most by which a step may break a constraint
 _PENALTY = 1e4  # on the slack, where the objective's largest coefficient is 1

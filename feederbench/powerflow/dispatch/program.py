@@ -85,7 +85,7 @@ def build_program(grid: Grid, sites: int) -> Program:
             most = grid.dg_p_max[rows, u]
             p = model.variable(most * grid.dg_reactive[u], most, first_p[rows, u])
             q_range = np.minimum(grid.dg_q_min[u], most * grid.dg_tan[u]), grid.dg_q_max[u]
-            model.dispatch(t, u, p, 1.0 * (most > 0), grid.dg_tan[u], *q_range)
+            model.dispatch(t, u, p, (most > 0).astype(float), grid.dg_tan[u], *q_range)
         for s, kind in enumerate(kinds):
             p, scale = sizes[s], kind.availability[rows]
             if kind.dispatch == "optimal" and (p < 0 or length > 1 or kind.step):
