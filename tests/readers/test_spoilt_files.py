@@ -79,6 +79,21 @@ def test_matpower(tmp_path, seed):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+def test_a_script(tmp_path, seed):
+    text = (
+        "kV = 11;\n% From To R(ohm) X(ohm)\nl = [1 2 0.6 0.4\n2 3 0.9 0.5\n3 4 0.7 0.4];\n"
+        "% Bus P(kW) Q(kvar)\nm = [2 800 300\n3 120 70\n4 60 20];\nl(1, 3) = 0.5;\n"
+        "for i = 1:3, R(i) = l(i, 3) / 1.21; end\n"
+    )
+    rng, file = random.Random(seed), tmp_path / "feeder.m"
+
+    def problem(path):
+        return Problem(read_network(path, {"base_kv": 11}))
+
+    assert 0 < count_usable(file, lambda: file.write_bytes(spoil(rng, text)), 100, problem) < 100
+
+
+@pytest.mark.parametrize("seed", SEEDS)
 def test_profiles(tmp_path, seed):
     rng, file, network = random.Random(seed), tmp_path / "day.csv", random_network(0)
     usable = count_usable(

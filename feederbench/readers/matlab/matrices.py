@@ -1,21 +1,16 @@
 """The matrices of a script or a .mat file as sheets, for the reader of tables."""
 
-import io
 import math
 import re
-import warnings
-import zlib
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from feederbench.errors import InputError
-from feederbench.readers import size_limits
+from feederbench.readers.matlab.saved import saved_matrices
 from feederbench.readers.matlab.scripts import Written, written_matrices
 from feederbench.readers.reading import listed
 from feederbench.readers.sheets.cells import Cell
@@ -34,7 +29,7 @@ def matrix_sheets(path: Path) -> list[Sheet]:
     """Vectors of one length make a table together, under their names."""
     data = read_bytes(path)
     if path.suffix.lower() == ".mat" and (data.startswith(b"MATLAB") or b"\0" in data[:4]):
-        found = _saved_matrices(data, path)
+        found = saved_matrices(data, path)
     else:
         found = written_matrices(read_text(path).content, path.stem)
     vectors: dict[int, list[Written]] = defaultdict(list)
@@ -110,47 +105,3 @@ def _base_value(scalar: Written) -> list[Cell]:
     if _BASE_VOLTAGE.fullmatch(scalar.name) and value != 1 and value == float(f"{value:.5g}"):
         return [f"{value / 1000 if value >= 200 else value:g} kV"]
     return []
-
-
-def _saved_matrices(data: bytes, path: Path) -> list[Written]:
-    from scipy.io import loadmat
-
-    try:
-        size_limits.check_unpacked_size(_unpacked_size(data), path)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about objects, which hold no plain matrix
-            variables = loadmat(io.BytesIO(data))
-    except InputError:
-        raise
-    except Exception as error:  # SciPy lets through whatever a damaged file provokes
-        raise InputError(
-            f"{path}: not a readable .mat file ({type(error).__name__}); it may be damaged or of "
-            "version 7.3, so save its matrices again with -v7"
-        ) from None
-    own = [(name, value) for name, value in variables.items() if not name.startswith("__")]
-    return [written for name, value in own for written in _numeric(name, value)]
-
-
-def _numeric(name: str, value: Any) -> Iterator[Written]:
-    """The variable itself, or the fields of a struct."""
-    if not isinstance(value, np.ndarray) or value.ndim != 2 or not value.size:
-        return
-    if value.dtype.kind in "fiub":
-        yield Written(name, value.astype(float), list(range(1, len(value) + 1)))
-    for part in value.dtype.names or () if value.size == 1 and "." not in name else ():
-        yield from _numeric(f"{name}.{part}", value[0, 0][part])
-
-
-def _unpacked_size(data: bytes) -> int:
-    """After a header of 128 bytes, each variable has a type and a length. Type 15 is zlib's."""
-    order: Any = "big" if data[126:128] == b"MI" else "little"
-    size, at = 0, 128 if data.startswith(b"MATLAB") else len(data)
-    while at < len(data) and size <= size_limits.MAX_UNPACKED_BYTES:
-        kind, length = (int.from_bytes(data[k : k + 4], order) for k in (at, at + 4))
-        at += 8 + length
-        unpacker = zlib.decompressobj()
-        for start in range(at - length, min(at, len(data)), 2**14) if kind == 15 else ():
-            size += len(unpacker.decompress(data[start : min(start + 2**14, at)]))
-            if size > size_limits.MAX_UNPACKED_BYTES:
-                break
-    return size

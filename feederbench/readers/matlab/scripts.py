@@ -5,6 +5,7 @@ what is written in the file, so only edits that leave the units alone are follow
 """
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -24,7 +25,7 @@ _BARE = re.compile(r"(?:\s*[%#].*\n)*\s*(\[\s*)?[-+.\d]")
 class Written:
     name: str
     matrix: Matrix
-    lines: list[int]  # where each row is
+    lines: Sequence[int]  # where each row is
     comments: list[tuple[int, str]] = field(default_factory=list)  # above the first, by line
     notice: str = ""
 

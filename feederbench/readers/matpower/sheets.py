@@ -35,6 +35,8 @@ def fields_in(sheets: list[Sheet], reading: Reading) -> dict[str, Field]:
             if not sheet.notice and any(_columns(name, shape) for shape in shapes(sheet)):
                 tables = shapes(sheet.whole(MAX_BRANCHES))
                 found[name] += [(s, columns) for s in tables if (columns := _columns(name, s))]
+                if any(not shape.header for shape in tables[1:]):
+                    return {}  # the rest of the table, perhaps, which must not be lost
     if len(found["bus"]) != 1 or len(found["branch"]) != 1 or len(found["gen"]) > 1:
         return {}
     fields = {name: _field(name, *tables[0], reading) for name, tables in found.items() if tables}
@@ -53,10 +55,12 @@ def _columns(name: str, shape: Shape) -> dict[int, Column]:
         titled = name in re.findall("dcline|bus|gen(?!cost)|branch", shape.sheet.title.lower())
         fits = titled and len(shape.positions) >= _LEAST_WIDTH[name]
         return {k: Column(at, f"{k + 1}") for k, at in enumerate(shape.positions) if fits}
+    if len(shape.header) > 1:  # a row of units says what MATPOWER's headings do not
+        return {}
     specified = _HEADINGS.get(name, "").split()
     known = {key(text.partition("=")[0]): k for k, text in enumerate(specified)}
     known |= {key(constant): k - 1 for constant, k in _CONSTANTS.get(name, {}).items()}
-    headings = {at: str(shape.header[-1].cell(at)) for at in shape.positions}
+    headings = {at: str(shape.header[0].cell(at)) for at in shape.positions}
     at_of = {at: known.get(key(text)) for at, text in headings.items()}
     columns = {k: Column(at, headings[at]) for at, k in at_of.items() if k is not None}
     needed = {k for k, text in enumerate(specified) if "=" not in text}

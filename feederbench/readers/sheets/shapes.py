@@ -31,7 +31,7 @@ class Shape(NamedTuple):
         top = header_above([row for row in texts if len(row.filled) >= min(least, 2)], width)
         if top is None or max(len(row.filled) for row in texts[texts.index(top) :]) < least:
             return []
-        return [row for row in texts[texts.index(top) :] if len(row.filled) > 1]
+        return [row for row in texts[texts.index(top) :] if len({*row.filled} - BLANKS) > 1]
 
     @property
     def full_header(self) -> Row:
@@ -81,17 +81,20 @@ def shapes(sheet: Sheet) -> list[Shape]:
 
 
 def _is_another(texts: list[Row], data: list[Row], last: list[Row]) -> bool:
-    def form(rows: list[Row]) -> tuple[int, set[int]]:
-        """The width, and the columns that mostly hold fractions."""
+    """Whether rows after a gap, with no header, are more than the rest of the last table."""
+
+    def fractional(rows: list[Row]) -> set[int]:
         cells = (pair for row in rows for pair in enumerate(row.cells))
-        fractions = Counter(k for k, cell in cells if re.search(r"\d[.,]\d*[1-9]", str(cell)))
-        width = max((len(row.filled) for row in rows), default=0)
-        return width, {k for k, count in fractions.items() if 2 * count > len(rows)}
+        counts = Counter(k for k, cell in cells if re.search(r"\d[.,]\d*[1-9]", str(cell)))
+        return {k for k, count in counts.items() if 2 * count > len(rows)}
 
     concepts = title_concepts(" ".join(row.text for row in texts[-3:]))
     if len(data) < 2 or "TIE" in concepts:
         return False
-    return bool(concepts & {"LOAD", "BUS"}) or form(data[:HEAD_ROWS]) != form(last[:HEAD_ROWS])
+    data, last = data[:HEAD_ROWS], last[:HEAD_ROWS]
+    widths = {max((len(row.cells) for row in rows), default=0) for rows in (data, last)}
+    is_unlike = all(map(_has_number, last[:1])) and len(fractional(data) ^ fractional(last)) > 1
+    return bool(concepts & {"LOAD", "BUS"}) or len(widths) > 1 or is_unlike
 
 
 def _has_number(row: Row) -> bool:

@@ -1,7 +1,7 @@
 """Lines that name a type of conductor, and the table that gives each type's impedance."""
 
 from feederbench.readers.reading import SKIP, Reading, UnclearColumns, listed
-from feederbench.readers.sheets.cells import BLANKS, Cell
+from feederbench.readers.sheets.cells import BLANKS, Cell, is_plain_number
 from feederbench.readers.sheets.headings import key
 from feederbench.readers.sheets.rows import Row
 from feederbench.readers.sheets.shapes import Shape
@@ -43,7 +43,7 @@ def _lacks_impedances(headings: list[Heading]) -> bool:
 
 
 def _types(shape: Shape, headings: list[Heading], reading: Reading) -> Table:
-    name = next((h for h in headings if h.name == "conductor"), headings[0])
+    name = max(headings, key=lambda h: _may_be_key(h, shape.column(h.position)))
     columns = {"conductor": Column(name.position, name.text)}
     unused = []
     for heading in (h for h in headings if h is not name):
@@ -57,6 +57,11 @@ def _types(shape: Shape, headings: list[Heading], reading: Reading) -> Table:
     if unused:
         reading.notify(f"{shape.sheet.place}: columns not used: {listed(unused, 20)}")
     return _table(shape, columns, reading)
+
+
+def _may_be_key(heading: Heading, cells: list[Cell]) -> tuple[bool, bool, bool]:
+    is_distinct = heading.name in _MAY_NAME_A_TYPE and len(set(cells)) == len(cells)
+    return heading.name == "conductor", is_distinct, not any(map(is_plain_number, cells))
 
 
 def _table(shape: Shape, columns: dict[str, Column], reading: Reading) -> Table:
@@ -81,8 +86,7 @@ def _joined(shape: Shape, headings: list[Heading], types: Table) -> list[Block]:
     for name, column in zip(quantities[:2], values, strict=False):
         types.filled(name, column)
     width = max(len(row.cells) for row in shape.rows)
-    column = {"conductor": Column(named.position, named.text)}
-    lines = _table(shape, column, types.reading)
+    lines = _table(shape, {"conductor": Column(named.position, named.text)}, types.reading)
     longer = {}
     for i, (row, cell) in enumerate(zip(lines.rows, lines.cells("conductor"), strict=True)):
         if cell in BLANKS or _plain(cell) not in rows_of:

@@ -6,7 +6,7 @@ from feederbench.errors import InputError
 from feederbench.readers.reading import Reading, UnclearColumns, listed
 from feederbench.readers.sheets.cells import is_plain_number
 from feederbench.readers.sheets.rows import Sheet
-from feederbench.readers.sheets.shapes import PART, is_data, shapes
+from feederbench.readers.sheets.shapes import PART, Shape, is_data, shapes
 from feederbench.readers.tables.blocks import Block, announces_ties, find_blocks, is_named
 from feederbench.readers.tables.conductors import with_impedances
 from feederbench.readers.tables.meanings import Heading, names_of
@@ -27,9 +27,8 @@ def find_tables(sources: Sources, reading: Reading) -> Found:
     own = _own_sheets(peeked)
     chosen = [s for s in peeked if is_named(s, reading) or (s in own if own else peeked[s])]
     found = {head: find_blocks(sources.whole(head), reading) for head in chosen}
-    joined: list[Sheet] = []
-    if not any(map(_has_main_lines, found.values())):
-        joined = _join_conductors(found, sources, [*peeked], reading)
+    has_lines = any(map(_has_main_lines, found.values()))
+    joined = [] if has_lines else _join_conductors(found, sources, [*peeked], reading)
     blocks = [block for head in found for block in found[head]]
     _check_named_tables(sources, [*peeked], reading)
     if _is_whole(sure := [block for block in blocks if not _is_doubtful(block)]):
@@ -37,23 +36,31 @@ def find_tables(sources: Sources, reading: Reading) -> Found:
     if not _is_whole(blocks):
         kind = "loads" if _has_lines(blocks) else "lines"
         raise UnclearColumns(f"known headings for its {kind}")
-    used = {block.sheet for block in blocks}
-    read = [
-        s
-        for s in peeked
-        if s in joined or is_named(s, reading) or (s in found and sources.whole(s) in used)
-    ]
+    used = {table.sheet for table in blocks} | {shape.sheet for shape in joined}
+    read = [s for s in found if sources.whole(s) in used or is_named(s, reading)]
     # Beside our own two tables, only what looks like part of a feeder is worth a word.
-    if rest := [s for s in peeked if s not in read and (peeked[s] if own else _has_data(s))]:
-        reading.notify(f"{sources.path}: not read: {listed([sheet.name for sheet in rest])}")
+    rest = [s for s in peeked if s not in read and (peeked[s] if own else _has_data(s))]
+    split = [sources.whole(s) for s in read if joined or is_named(s, reading)]
+    parts = [
+        s.name for sheet in split for s in _passed_over(sheet, blocks, reading) if s not in joined
+    ]
+    if rest or parts:
+        reading.notify(f"{sources.path}: not read: {listed([s.name for s in rest] + parts)}")
     for error in sources.unread:
         reading.notify(f"not read: {error}")
     files = {sheet.path for sheet in read}
-    for sheet in (sheet for sheet in peeked if sheet.path in files):
-        if sheet.notice and (not sheet.rows or (sheet in found and sources.whole(sheet) in used)):
+    for sheet in (sheet for sheet in peeked if sheet.path in files and sheet.notice):
+        if not sheet.rows or (sheet in read and sources.whole(sheet) in used):
             reading.notify(sheet.notice)
     notes = [s for s in peeked if s not in found and s not in rest and not s.separator]
     return Found(blocks, [*map(sources.whole, found), *notes])
+
+
+def _passed_over(sheet: Sheet, blocks: list[Block], reading: Reading) -> list[Shape]:
+    """The tables of a sheet that neither the user's names nor their own headers account for."""
+    taken = {row.number for block in blocks if block.sheet is sheet for row in block.rows}
+    unnamed = [shape for shape in shapes(sheet) if shape.name not in reading.tables]
+    return [shape for shape in unnamed if taken.isdisjoint(row.number for row in shape.data)]
 
 
 def _peek(sources: Sources, reading: Reading) -> Peeked:
@@ -86,15 +93,14 @@ def _peek(sources: Sources, reading: Reading) -> Peeked:
 
 def _join_conductors(
     found: Peeked, sources: Sources, heads: list[Sheet], reading: Reading
-) -> list[Sheet]:
-    """Adds the lines whose impedances are in a table of types. Gives the sheets of both."""
+) -> list[Shape]:
+    """Adds the lines whose impedances are in a table of types. Gives the tables of both."""
     tables = {head: shapes(sources.whole(head)) for head in heads if shapes(head)}
     blocks, used = with_impedances([s for head in tables for s in tables[head]], reading)
-    joined = [head for head in tables if any(shape in used for shape in tables[head])]
-    for head in joined:
+    for head in (head for head in tables if any(shape in used for shape in tables[head])):
         sheet = sources.whole(head)
         found[head] = [b for b in blocks if b.sheet is sheet] + find_blocks(sheet, reading, used)
-    return joined
+    return used
 
 
 def _check_named_tables(sources: Sources, heads: list[Sheet], reading: Reading) -> None:

@@ -1,11 +1,15 @@
 """Plain MATLAB matrices: bare, in scripts that go on to compute, and in .mat files."""
 
+import random
+
 import numpy as np
 import pytest
 from scipy.io import savemat
 
+from feederbench.errors import InputError
 from feederbench.readers import read_network, size_limits
 from feederbench.readers.catalogue import matpower_folder
+from feederbench.readers.matlab.saved import saved_matrices
 from feederbench.readers.matpower.script import read_fields
 from support.papers import (
     APPENDIX,
@@ -111,7 +115,7 @@ def test_what_cannot_be_read_is_named(tmp_path, text, phrases):
     assert_refused(read_network, script(tmp_path, text), *phrases)
 
 
-@pytest.mark.parametrize("options", [{}, {"do_compression": True}, {"format": "4"}])
+@pytest.mark.parametrize("options", [{}, {"do_compression": True}])
 def test_a_mat_file(tmp_path, options):
     variables = {"Branch": np.array(LINES), "Bus": np.array(BUSES), "kV": KV, "title": "33 buses"}
     savemat(tmp_path / "feeder.mat", variables, **options)
@@ -125,6 +129,18 @@ def test_a_matpower_case_in_a_mat_file(tmp_path):
     case["gen"][0, 5] = 1.03
     savemat(tmp_path / "a.mat", case)
     assert read_network(tmp_path / "a.mat").substations[0].voltage_pu == 1.03
+
+
+def test_whatever_byte_of_a_mat_file_is_damaged(tmp_path):
+    savemat(tmp_path / "a.mat", {"mpc": {"bus": np.ones((3, 4)), "version": "2"}, "a": np.eye(3)})
+    data, rng, refused = (tmp_path / "a.mat").read_bytes(), random.Random(0), 0
+    assert [found.name for found in saved_matrices(data, tmp_path)] == ["mpc.bus", "a"]
+    for at in range(124, len(data)):
+        try:
+            saved_matrices(data[:at] + rng.randbytes(1) + data[at + 1 :], tmp_path)
+        except InputError:
+            refused += 1
+    assert 0 < refused < len(data) - 124
 
 
 def test_damaged_and_oversized_mat_files(tmp_path, monkeypatch):

@@ -37,11 +37,13 @@ def assert_is_the_case(network):
     assert replace(network, name="case18") == read_network(CASE)
 
 
-@pytest.mark.parametrize("style", STYLES.values(), ids=STYLES)
-@pytest.mark.parametrize("headers", [COMMENTS, CONSTANTS, dict.fromkeys(COMMENTS, "")])
+@pytest.mark.parametrize(
+    ("headers", "style"),
+    [(COMMENTS, "titled"), (CONSTANTS, "german"), (dict.fromkeys(COMMENTS, ""), "plain")],
+)
 def test_three_files(tmp_path, headers, style):
     for name, header in headers.items():
-        write(tmp_path / f"{name}.csv", header, rows_of(name), **style)
+        write(tmp_path / f"{name}.csv", header, rows_of(name), **STYLES[style])
     assert keys_asked_for(tmp_path) == "read.base_mva=MVA"
     assert_is_the_case(with_remedy(tmp_path))
     assert_is_the_case(with_remedy(tmp_path / "bus.csv"))

@@ -57,6 +57,15 @@ def test_numbered_types_with_ratings_on_one_sheet(tmp_path):
     assert ["not used: 'Size'" in notice for notice in network.notices] == [True]
 
 
+def test_empty_rows_and_the_order_of_columns_do_not_matter(tmp_path):
+    types = [(x, r, name) for name, r, x in TYPES]
+    headers = (OF_SECTIONS, "X (ohm/km),R (ohm/km),Conductor")
+    path = folder(
+        tmp_path, headers, [*SECTIONS[:2], "", *SECTIONS[2:]], [*types[:32], "", *types[32:]]
+    )
+    assert_is_the_feeder(read_network(path, KEYS))
+
+
 def test_without_headers_the_columns_can_be_named(tmp_path):
     columns = {
         "a": ["from_bus", "to_bus", "length_m", "conductor"],

@@ -207,6 +207,7 @@ def _name_loads(drafts: list[Draft], buses: Labels) -> None:
         p, q = free[:2]
         is_factor = max(q.numbers) <= 1 < 5 < max(p.numbers)
         in_order = p.name != "q_kvar" and q.name != "p_kw" and not any(c.name for c in free[2:])
-        if in_order and not is_factor and sum(map(abs, q.numbers)) < 1.5 * sum(p.numbers):
+        is_reactive = 0.05 * sum(p.numbers) < sum(map(abs, q.numbers)) < 1.5 * sum(p.numbers)
+        if in_order and is_reactive and not is_factor:
             p.guess("p_kw")
             q.guess("q_kvar")

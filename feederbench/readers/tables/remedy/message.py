@@ -49,9 +49,10 @@ def remedy(sources: Sources, reading: Reading, doubt: UnclearColumns) -> InputEr
             network = read_tables(sources, trial)
             _check_flags(network, drafts)
         except InputError as error:
-            if _is_complete(names) and not _is_guessed(drafts):
-                return _after_trial(error, sources, shown)
             is_of_data = not isinstance(error, UnclearColumns) and "read.columns" not in str(error)
+            if _is_complete(names) and not _is_guessed(drafts):
+                unclear = InputError(f"{sources.path} does not give: {doubt}. {shown}")
+                return error if is_of_data else unclear
             fault = fault or f" (read in the usual order and units, {error})" * is_of_data
             continue
         if _is_ordinary(network, drafts, units, trial):
@@ -72,13 +73,6 @@ def remedy(sources: Sources, reading: Reading, doubt: UnclearColumns) -> InputEr
         f"{sources.path} does not give: {doubt}. {shown} No guess is safe{fault}. {NAMES_HELP}. "
         f"Replace each ?, check the other names, and add: {form}"
     )
-
-
-def _after_trial(error: InputError, sources: Sources, shown: str) -> InputError:
-    """Where nothing was guessed, the fault lies in the file."""
-    if isinstance(error, UnclearColumns):
-        return InputError(f"{sources.path} does not give: {error}. {shown} Correct its headings.")
-    return error
 
 
 def _tables(sources: Sources, reading: Reading) -> tuple[list[Draft], list[str]]:
@@ -109,6 +103,7 @@ def _tables(sources: Sources, reading: Reading) -> tuple[list[Draft], list[str]]
     left = [draft.shape.name for draft in drafts if draft not in kept]
     labels = {draft.shape.sheet.label for draft in kept}
     notices = [f"{s.notice}." for s in sheets if s.notice and (s.label in labels or not s.rows)]
+    notices += [f"{error}." for error in sources.unread]
     return kept, [*[f"Left aside: {listed(left, 20)}."] * bool(left), *notices[:3]]
 
 

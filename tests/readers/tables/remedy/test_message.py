@@ -232,6 +232,13 @@ def test_names_that_are_unknown_or_do_not_fit_are_refused(tmp_path, columns, phr
     assert_refused(lambda path: read_network(path, read), tmp_path, phrase)
 
 
+def test_a_table_that_is_not_named_beside_those_that_are_gets_a_notice(tmp_path):
+    path = written(tmp_path, {"a.txt": f"{matrix(APPENDIX[:32])}\n\n{matrix(LINES[32:])}"})
+    names = ["line", "from_bus", "to_bus", "r_ohm", "x_ohm", "p_kw", "q_kvar"]
+    [notice] = read_network(path, BASE | {"columns": {"a": names}}).notices
+    assert "not read: a_part2" in notice
+
+
 def test_every_name_means_its_column_in_its_unit():
     for name, (column, unit, _) in NAMES.items():
         found = meaning_of_name(name)
