@@ -53,10 +53,6 @@ def apply_switching(
     return replace(changed, notices=(*changed.notices, *notices)) if notices else changed
 
 
-def apply_switchable(network: Network, value: Any) -> Network:
-    return apply_switching(network, switchable=value)
-
-
 def _labels(network: Network, key: str, value: Any) -> tuple[Label, ...]:
     positions = line_positions(network, key, as_labels(key, value))
     return tuple(network.branches[k].label for k in positions)

@@ -1,7 +1,6 @@
 """An answer as a pandapower net, and as a list of switch operations."""
 
 import copy
-import csv
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -10,6 +9,7 @@ import numpy as np
 import pandapower as pp
 
 from feederbench.errors import InputError
+from feederbench.files import as_csv
 from feederbench.problem import Problem, Solution
 from feederbench.readers.pandapower.source import (
     GENERATION_SIGNS,
@@ -55,10 +55,7 @@ def export(
     try:
         Path(folder).mkdir(parents=True, exist_ok=True)
         net_path.write_text(text, encoding="utf-8")
-        with list_path.open("w", encoding="utf-8", newline="") as file:
-            writer = csv.writer(file)
-            writer.writerow(_COLUMNS)
-            writer.writerows(map(_row, operations))
+        list_path.write_bytes(as_csv([_COLUMNS, *map(_row, operations)]))
     except OSError as error:
         raise InputError(f"cannot export to {folder}: {error.strerror}") from error
     return [net_path, list_path]
@@ -146,10 +143,4 @@ def _row(operation: Operation) -> list[Any]:
         "restored_buses": " ".join(map(str, operation.restored_buses)),
         "violations": "; ".join(operation.violations),
     }
-    return [_as_text(cells[column]) for column in _COLUMNS]
-
-
-def _as_text(label: Any) -> Any:
-    """A spreadsheet would run a cell that starts like a formula."""
-    risky = isinstance(label, str) and label.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{label}" if risky else label
+    return [cells[column] for column in _COLUMNS]
