@@ -52,11 +52,19 @@ def test_before_a_weighted_sum_is_the_sum_of_its_weights(bus33):
     assert before.voltage_deviation_squared == pytest.approx(0.11709, abs=1e-5)
 
 
-def test_less_loss_is_not_less_energy():
-    problem = feederbench.load_problem(load="constant_impedance")
+@pytest.mark.parametrize(
+    ("load", "loss_kw", "import_kw"),
+    [
+        ("residential", (159.335, 117.612), (3723.887, 3721.585)),
+        ("commercial", (154.934, 115.849), (3630.311, 3652.004)),
+        ("constant_impedance", (156.872, 117.461), (3557.256, 3596.462)),
+    ],
+)
+def test_less_loss_is_not_less_energy(load, loss_kw, import_kw):
+    problem = feederbench.load_problem(load=load)
     before, after = initial_check(problem), feederbench.check(problem, [7, 9, 14, 32, 37])
-    assert (before.loss_kw, after.loss_kw) == pytest.approx((156.872, 117.461), abs=1e-3)
-    assert (before.import_kw, after.import_kw) == pytest.approx((3557.256, 3596.462), abs=1e-3)
+    assert (before.loss_kw, after.loss_kw) == pytest.approx(loss_kw, abs=1e-3)
+    assert (before.import_kw, after.import_kw) == pytest.approx(import_kw, abs=1e-3)
 
 
 @pytest.mark.parametrize(
