@@ -32,7 +32,7 @@ def build_problem(config: Config, network: Network, profile: ProfileSource) -> P
     network = apply_switching(network, **{key: config[key] for key in keys if key in config})
     network = _at_voltage(apply_load(network, config["load"]), config["substation_voltage"])
     generators = tuple(
-        Generator(**_unit(f"dg[{i}]", unit) | {"bus": bus})
+        Generator(**_unit(f"dg[{i}]", {**unit, "bus": bus}))
         for i, unit in enumerate(config["dg"])
         for bus in reachable(network, f"dg[{i}].bus", [unit["bus"]])
     )

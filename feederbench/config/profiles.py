@@ -8,7 +8,7 @@ from typing import Any
 from feederbench.config.schema import Config
 from feederbench.config.typed import convert
 from feederbench.errors import InputError
-from feederbench.problem import Network, Profile
+from feederbench.problem import Injection, Load, Network, Profile
 from feederbench.problem.curves import names_of
 from feederbench.readers import read_profile
 from feederbench.readers.reading import Reading
@@ -35,9 +35,9 @@ class ProfileSource:
             if key not in self._read:
                 self._read[key] = _carried(network, self.read)
         else:
-            key = frozenset(filter(None, (*of_units, *_named_by(network))))
+            key = used = frozenset(filter(None, (*of_units, *_named_by(network))))
             if key not in self._read:
-                self._read[key] = read_profile(self.source, self.read)
+                self._read[key] = read_profile(self.source, self.read, used)
         return self._read[key]
 
 
@@ -52,7 +52,8 @@ def profile_source(source: Any, read: Config | None) -> ProfileSource:
 
 def _named_by(network: Network) -> Iterable[str | None]:
     """With `load` among them if some load names no curve."""
-    for element in (*network.loads, *network.injections):
+    elements: tuple[Load | Injection, ...] = (*network.loads, *network.injections)
+    for element in elements:
         yield from (name for names in names_of(element) for name in names)
     for load in network.loads:
         yield load.profile or load.load_class or "load"

@@ -19,13 +19,15 @@ def answer_cautions(
     problem: Problem, solution: Solution, verdict: Verdict, config: Mapping[str, Any]
 ) -> Iterator[str]:
     """For any answer that is well formed, also one that fails the AC check."""
-    yield from curtailment_notices(problem, solution)
+    yield from _curtailment_notices(problem, solution)
     yield from default_notices(problem, solution, verdict, config)
     yield from _backfeed_notices(problem.network, solution)
 
 
 def before_notices(initial: Verdict) -> Iterator[str]:
     faults = "; ".join(initial.violations)
+    if initial.dark_buses and initial.unserved_kw is not None:
+        return  # as an outage is expected to leave it
     if initial.loss_kw is None:
         yield f'there is no "before" to compare with, as today\'s state has no power flow: {faults}'
     elif faults:
@@ -36,7 +38,7 @@ def before_notices(initial: Verdict) -> Iterator[str]:
         )
 
 
-def curtailment_notices(problem: Problem, solution: Solution) -> Iterator[str]:
+def _curtailment_notices(problem: Problem, solution: Solution) -> Iterator[str]:
     """Sun and wind that go unused are lost, which the objective does not count."""
     hours, units = np.array(problem.profile.hours), solution.units(problem)
     available_kw = solution.available_kw(problem)

@@ -217,25 +217,26 @@ class _Leg:
     def _find_steps(self, lines: Lines) -> list[_Step]:
         forest = Forest(self.problem.network, lines)
         to_close, to_open = sorted(lines - self.goal), self.goal - lines
-        # A dark section is split before it is energised, so that no tie takes more than it must.
-        if dead := sorted(line for line in to_open if forest.dark_ends(line) == 2):
-            steps = [_Step(None, dead[0])]
-        else:
-            steps = [_Step(line, None) for line in to_close if forest.dark_ends(line) == 1]
-            if forest.loop_closers:
-                on_loops = {k for line in forest.loop_closers for k in (line, *forest.loop(line))}
-                steps += [_Step(None, line) for line in sorted(on_loops & to_open)]
-            else:
-                ties = (line for line in to_close if not forest.dark_ends(line))
-                steps += [_Step(c, o) for c in ties for o in forest.loop(c) if o in to_open]
-        states = [step.after(lines) for step in steps]
-        if forest.dark:  # the step that leaves the least load dark comes first
-            self._estimates |= {state: (0.0, self._dark_load(state)) for state in states}
+        ties = [line for line in to_close if not forest.dark_ends(line)]
+        exchanges = [_Step(c, o) for c in ties for o in forest.loop(c) if o in to_open]
+        on_loops = {k for line in forest.loop_closers for k in (line, *forest.loop(line))}
+        steps = [_Step(None, line) for line in sorted(on_loops & to_open)] or exchanges
+        if forest.dark:
+            # A dark section is split before it is energised, so no tie takes more than it must.
+            splits = [_Step(None, k) for k in sorted(to_open) if forest.dark_ends(k) == 2]
+            closes = [_Step(line, None) for line in to_close if forest.dark_ends(line) == 1]
+            steps = splits[:1] or closes + steps
+            for state in (step.after(lines) for step in steps):
+                self._estimates[state] = 0.0, self._dark_load(state)
         elif forest.loop_closers:
-            self._check(states)  # the compiled power flow cannot rank meshed states
+            states = [step.after(lines) for step in steps]
+            self._check([lines, *states])  # the compiled power flow cannot rank meshed states
             self._estimates |= {s: (0.0, self.checks[s].loss_kw or math.inf) for s in states}
+            if not self._excess(lines) and all(map(self._excess, states)):
+                steps = steps + exchanges  # load must be moved before the mesh can be opened
+                self._estimates |= {step.after(lines): (0.0, math.inf) for step in exchanges}
         else:
-            self._estimate(states)
+            self._estimate([step.after(lines) for step in steps])
         return steps
 
     def _dark_load(self, lines: Lines) -> float:
@@ -246,7 +247,8 @@ class _Leg:
         new = [lines for lines in states if lines not in self.checks]
         checks = check_states(self.problem, self.solution, [State(s, self.period) for s in new])
         self.checks.update(zip(new, checks, strict=True))
-        self._spare_states -= 20 * bool(new)  # about the cost of a call to pandapower
+        work = len(new) * effort(*self.grid.p.shape[:2]) / _MAX_CHECKED_BUSES * _MAX_STATES
+        self._spare_states -= max(20 * bool(new), int(work))  # 20 for a call to pandapower
 
     def _estimate(self, states: list[Lines]) -> None:
         new = [lines for lines in states if lines not in self._estimates]

@@ -53,7 +53,7 @@ def _switching(problem: Problem, solution: Solution) -> Iterator[str]:
 
 
 def _new_units(problem: Problem, solution: Solution, tolerance_kw: float) -> Iterator[str]:
-    network, kinds = problem.network, {kind.kind: kind for kind in problem.new_units}
+    network, kinds = problem.network, {str(kind.kind): kind for kind in problem.new_units}
     for name, (noun, key, symbol) in _KINDS.items():
         built, kind = solution.built(name), kinds.get(name)
         if len(built) > (allowed := kind.units if kind else 0):

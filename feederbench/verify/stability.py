@@ -10,6 +10,8 @@ from feederbench.problem import Network, Problem, Solution
 from feederbench.readers.pandapower.source import Part
 from feederbench.verify.solving.stack import Bools, Floats, Flows
 
+_AT_ONCE = 100_000  # branches times periods; more would only take memory
+
 
 def min_vsi(
     problem: Problem, solution: Solution, flows: Flows, parts: tuple[Part, ...]
@@ -40,11 +42,12 @@ def min_vsi(
         closed[list(open_lines)] = False
         line = np.flatnonzero(closed)
         far_ends = _depth(network, ends, closed)[ends].argmax(axis=1)
-        current_ka = summing[line] @ flows.current_ka[np.c_[rows], each, far_ends[owner]].T
         far = far_ends[line]
-        far_pu = flows.voltage_pu[np.ix_(rows, ends[line, far])] / taps[line, far]
-        drop_pu = current_ka.T * drop_pu_per_ka[line, far]
-        least = float(((far_pu**2 - drop_pu**2) ** 2).min(initial=least))
+        for some in np.array_split(rows, min(len(rows), 1 + len(rows) * len(line) // _AT_ONCE)):
+            current_ka = summing[line] @ flows.current_ka[np.c_[some], each, far_ends[owner]].T
+            far_pu = flows.voltage_pu[np.ix_(some, ends[line, far])] / taps[line, far]
+            drop_pu = current_ka.T * drop_pu_per_ka[line, far]
+            least = float(((far_pu**2 - drop_pu**2) ** 2).min(initial=least))
     return least if math.isfinite(least) else None
 
 

@@ -18,7 +18,7 @@ from feederbench.readers import read_network
 from feederbench.verify import ac_check
 from feederbench.verify.solving.newton import Newton
 from support.feeders import random_network
-from support.nets import plain_loss_kw, small_ring
+from support.nets import plain_loss_kw, small_ring, with_low_voltage_link
 
 BEST = [7, 9, 14, 32, 37]
 
@@ -192,3 +192,9 @@ def test_a_state_with_dark_buses_has_the_figures_of_plain_pandapower():
     net.switch["closed"] = [False, True, True, True, True, False]
     first, _ = feederbench.switching_order(problem, [1]).operations
     assert first.loss_kw == pytest.approx(plain_loss_kw(net)) and first.restored_buses == (6,)
+
+
+def test_load_is_moved_first_where_the_mesh_cannot_be_opened_at_once():
+    problem = feederbench.load_problem(network=with_low_voltage_link(0.05, 0.02))
+    order = feederbench.switching_order(problem, [3, 4])
+    assert order.holds and [o.action for o in order.operations] == ["close", "open", "open"]

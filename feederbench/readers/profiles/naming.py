@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Collection
-from itertools import pairwise
+from itertools import chain, pairwise
 
 from feederbench.errors import InputError
 from feederbench.readers.profiles import headings
@@ -120,7 +120,7 @@ class Naming:
         settled = settled or any(map(has_clock, self._cells_of("date")))
         for column in unknown:
             cells, name = self._sample(column), headings.other_name(column.heading)
-            if self._is_used(column) and name not in CLASSES:
+            if self._used_as(column) and name not in CLASSES:
                 name = None
             elif cells and 2 * sum(map(is_stamp, cells)) > len(cells):
                 name = "time" if any(map(has_clock, cells)) else "date"
@@ -147,10 +147,14 @@ class Naming:
                 self.columns.setdefault("time", self.columns[name])
         return rest
 
-    def _is_used(self, column: Column) -> bool:
+    def _used_as(self, column: Column) -> str | None:
+        """The name by which the problem uses this column, in any letter case and punctuation."""
+        whole = headings.without_percent(column.heading).lower()
         stem = " ".join(headings.stem_and_unit(column.heading)[0])
-        names = {stem, headings.without_percent(column.heading).lower()} - {"load"}
-        return any(name in self._used for name in names)
+        exact = (name for name in (whole, stem) if name in self._used)
+        others = {str(cell).lower() for cell in self._layout.header.cells}
+        alike = (n for n in self._used if key(n) == key(whole) and n not in others)
+        return next((name for name in chain(exact, alike) if name != "load"), None)
 
     def _cells_of(self, name: str) -> list[Cell]:
         return self._sample(self.columns[name]) if name in self.columns else []
@@ -172,7 +176,7 @@ class Naming:
 
     def _name_curves(self, unknown: list[Column]) -> None:
         absent = [name for name in ("hours", *CLASSES) if name not in self.columns]
-        for column in (column for column in unknown if not self._is_used(column)):
+        for column in (column for column in unknown if not self._used_as(column)):
             if column.heading and (name := headings.lookalike(column.heading, absent)):
                 raise InputError(
                     f"{self._place}: unknown column {quote(column.heading)} looks like {name}; "
@@ -190,7 +194,7 @@ class Naming:
         for column in curves:
             if not column.heading:
                 self.unused.append(f"column {column.position + 1}")
-            elif self._is_used(column):
+            elif self._used_as(column):
                 self._add_curve(column)
             elif self.has_own_load or self._may_be_curve(column):
                 try:
@@ -203,7 +207,7 @@ class Naming:
                 self.unused.append(column.heading)
 
     def _load_if_needed(self, curves: list[Column]) -> Column | None:
-        others = [column for column in curves if not self._is_used(column)]
+        others = [column for column in curves if not self._used_as(column)]
         try:
             return self._load_among(others)
         except InputError:
@@ -220,9 +224,9 @@ class Naming:
     def _add_curve(self, column: Column) -> None:
         if self._layout.sheet.code_page:
             check_code_page(column.heading, self._place, self._layout.sheet.place, self._reading)
-        name = headings.without_percent(column.heading).lower()
+        name, used_as = headings.without_percent(column.heading).lower(), self._used_as(column)
         numbers = (plain_number(row.cell(column.position)) or 0 for row in self._rows)
-        by_name = self.has_own_load or name in self._used
+        by_name = self.has_own_load or key(name) == key(used_as or "")
         if by_name and column.unit != "percent" and max(numbers) <= LARGEST_MULTIPLIER:
             if column.unit in (*POWERS, *ENERGIES) and column.unit != "a":
                 self._reading.notify(
@@ -230,9 +234,9 @@ class Naming:
                     "nominal, whatever its unit"
                 )
             column = column._replace(unit="")
-        elif column.unit and name not in self._used or column.unit == "percent":
+        elif column.unit:
             name = " ".join(headings.stem_and_unit(column.heading)[0]) or name
-        self._add(name, column)
+        self._add(used_as or name, column)
 
     def _load_among(self, curves: list[Column]) -> Column:
         possible = [column for column in curves if headings.may_be_load(column.heading)]

@@ -83,10 +83,10 @@ def stamp_hours(cell: Cell, day_first: bool) -> float:
     if isinstance(cell, dt.timedelta):
         return cell.total_seconds() / 3600
     if isinstance(cell, dt.datetime) and cell.year <= 1904:  # a clock that has passed 24:00
-        days = (cell.date() - dt.date(1904 if cell.year == 1904 else 1900, 1, 1)).days
+        past = (cell.date() - dt.date(1904 if cell.year == 1904 else 1900, 1, 1)).days
         # Excel counts from 0 January and has a 29 February 1900. On a Mac it may count from 1904.
-        days += 0 if cell.year == 1904 else 1 if days < 59 else 2
-        return 24 * days + stamp_hours(cell.time(), day_first)
+        past += 0 if cell.year == 1904 else 1 if past < 59 else 2
+        return 24 * past + stamp_hours(cell.time(), day_first)
     days = plain_number(cell)
     if days is not None and SPREADSHEET_DAYS[0] < days < SPREADSHEET_DAYS[1]:
         return 24 * (days + SPREADSHEET_EPOCH)

@@ -130,6 +130,7 @@ class Newton:
         solved = [solve(periods[start : start + size]) for start in range(0, len(periods), size)]
         flows = _joined([batch for batch, _ in solved])
         again = ~np.concatenate([settled for _, settled in solved])
+        del solved
         voltage_pu = flows.voltage_pu
         for figure in (flows.loss_kw, -np.nanmin(voltage_pu, 1), np.nanmax(voltage_pu, 1)):
             again[figure.argmax()] = True
@@ -203,4 +204,6 @@ def closed_branches(network: Network, states: Sequence[Collection[int]]) -> Bool
 
 
 def _joined(batches: list[Flows]) -> Flows:
+    if len(batches) == 1:
+        return batches[0]
     return Flows(*map(np.concatenate, zip(*batches, strict=True)))

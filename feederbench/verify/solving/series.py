@@ -70,7 +70,8 @@ class Series:
 
     def _flows(self, voltage: Complexes, drawn_kva: Complexes) -> Flows:
         feeds, max_a = self._feeds, self._stack.max_a
-        branch_kva, current_ka = 0j, np.zeros((voltage.shape[1], *max_a.shape))
+        branch_kva = np.zeros((len(self._ends[0][0]), voltage.shape[1]), dtype=complex)
+        current_ka = np.zeros((voltage.shape[1], *max_a.shape))
         for side, (node, admittance) in enumerate(self._ends):
             current = admittance @ voltage
             branch_kva += voltage[node] * current.conj() * self._base_kva
@@ -79,8 +80,8 @@ class Series:
         sent_kva = voltage[feeds] * (self._y_bus[feeds] @ voltage).conj() * self._base_kva
         return Flows(
             voltage_pu=self._at_buses(voltage, np.nan),
-            loss_kw=np.real(branch_kva).sum(axis=0),
-            absorbed_kva=np.take(branch_kva, self._part_rows, axis=0).sum(axis=0),
+            loss_kw=branch_kva.real.sum(axis=0),
+            absorbed_kva=branch_kva[self._part_rows].sum(axis=0),
             supply_kva=(sent_kva + drawn_kva[feeds]).T,
             loading=(1000 * current_ka / max_a).max(axis=2),
             current_ka=current_ka,

@@ -57,7 +57,7 @@ def test_a_constant_generator_and_an_idle_curve_get_notices():
 def test_a_table_needs_no_column_load_if_every_load_names_another(tmp_path):
     net = small_ring()
     net.load["profile"] = ["works" if bus == 3 else "H0-A" for bus in net.load.bus]
-    (tmp_path / "a.csv").write_text("hours,H0-A,works\n12,1,0.1\n12,0.3,1\n")
+    (tmp_path / "a.csv").write_text("hours,H0 A,Works\n12,1,0.1\n12,0.3,1\n")
     verdict = feederbench.check(load_problem(network=net, profile=tmp_path / "a.csv"), [4])
     assert verdict.energy_loss_kwh == pytest.approx(900.98, abs=0.01)
 
