@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from feederbench.powerflow.dispatch.program import Program, build_program
 from feederbench.powerflow.grid import Floats, Grid, Ints, one_period
 from feederbench.powerflow.layout import Records
 from feederbench.powerflow.periods import merge_periods
-from feederbench.powerflow.program import Program, build_program
 
 from .expansion import LOAD, POINT, TERMS
 

@@ -87,7 +87,7 @@ def new_stack(loops: Loops, sets: Sets, most_sets: int) -> Stack:
         flow=np.zeros(columns),
         turn=np.zeros(count),
         lines=np.zeros((3, lines)),
-        links=ints(2, columns - 6 * len(loops.weight)),
+        links=ints(4, columns - 6 * len(loops.weight)),
         state=ints(5),
         trees=np.zeros((min(most_sets, 512), lines), dtype=bool),
         pairs=ints(2 * most_sets, 1 + units),

@@ -11,6 +11,7 @@ import numpy as np
 
 from feederbench.powerflow.grid import Bools, Floats, Ints
 from feederbench.powerflow.jit import kernel, subroutine
+from feederbench.powerflow.loops import trace_loop
 
 from ..sets import FOUND, Sets, next_set
 
@@ -22,6 +23,7 @@ LOW, FED, WIDTH = range(3)
 DEPTH, WORK, NODES, TREES, PAIRS = range(5)
 _SAMPLES = 4  # sets of sites that choose the loop
 _SET_WORK = 20
+_UNREACHED = -2
 
 
 class Loops(NamedTuple):
@@ -65,7 +67,7 @@ class Stack(NamedTuple):
     flow: Floats  # [columns]
     turn: Floats  # [L]
     lines: Floats  # [3, E] work space
-    links: Ints  # [2, N] each bus's line and depth in a spanning tree
+    links: Ints  # [4, N] each bus's line and parent in a spanning tree, then room for a loop
     state: Ints
     trees: Bools  # [rows, E] closed lines of the topologies reached
     pairs: Ints  # [2 sets, 1 + U] such a row, and a set that is alive there
@@ -291,44 +293,46 @@ def _weigh_lines(loops: Loops, sets: Sets, search: Stack, depth: int, most: floa
 def _choose_loop(loops: Loops, search: Stack, depth: int) -> None:
     """Of the loops that the lightest spanning tree leaves, the lightest. Its lightest line last."""
     work, status, ends = search.lines[0], search.status[depth], loops.ends
-    feeding, height = search.links[0], search.links[1]
-    for n in range(len(height)):
-        feeding[n], height[n] = -1, 0
-    height[loops.root] = 1
+    feeding, parent = search.links[0], search.links[1]
+    for n in range(len(parent)):
+        feeding[n], parent[n] = -1, _UNREACHED
+    parent[loops.root] = -1
     while True:
         best, lightest = len(work), np.inf
         for e in range(len(work)):
-            leaves = (height[np.uint64(ends[0, e])] > 0) != (height[np.uint64(ends[1, e])] > 0)
+            one, other = parent[np.uint64(ends[0, e])], parent[np.uint64(ends[1, e])]
+            leaves = (one == _UNREACHED) != (other == _UNREACHED)
             if leaves and status[e] != OPEN and work[e] < lightest:
                 best, lightest = e, work[e]
         if best == len(work):
             break
-        side = 1 * (height[ends[0, best]] > 0)
-        feeding[ends[side, best]], height[ends[side, best]] = best, height[ends[1 - side, best]] + 1
+        side = 1 * (parent[ends[0, best]] != _UNREACHED)
+        feeding[ends[side, best]], parent[ends[side, best]] = best, ends[1 - side, best]
     for e in range(len(work)):
         if status[e] != OPEN and feeding[ends[0, e]] != e and feeding[ends[1, e]] != e:
-            weight = _trace_loop(loops, search, depth, e)
+            weight = _list_loop(loops, search, depth, e)
             if weight < lightest:
                 best, lightest = e, weight
-    _trace_loop(loops, search, depth, best)
+    _list_loop(loops, search, depth, best)
 
 
 @subroutine
-def _trace_loop(loops: Loops, search: Stack, depth: int, line: int) -> float:
+def _list_loop(loops: Loops, search: Stack, depth: int, tie: int) -> float:
     """List the free lines of the loop that this one closes, heaviest first, and sum their work."""
-    work, feeding, height = search.lines[0], search.links[0], search.links[1]
-    one, other, loop = loops.ends[0, line], loops.ends[1, line], search.loop[depth]
+    work, feeding, path, loop = (
+        search.lines[0],
+        search.links[0],
+        search.links[2:],
+        search.loop[depth],
+    )
+    first, second = trace_loop(search.links[1], loops.ends[0, tie], loops.ends[1, tie], path)
     count, total = 0, 0.0
-    while True:
+    for k in range(-1, first + second):
+        line = tie if k < 0 else feeding[path[0, k] if k < first else path[1, k - first]]
         if search.status[depth, line] == FREE:
             at, count, total = count, count + 1, total + work[line]
             while at and work[loop[at - 1]] < work[line]:
                 loop[at], at = loop[at - 1], at - 1
             loop[at] = line
-        if one == other:
-            search.counts[depth, 0] = count
-            return total
-        if height[one] < height[other]:
-            one, other = other, one
-        line = feeding[one]
-        one = loops.ends[0, line] + loops.ends[1, line] - one
+    search.counts[depth, 0] = count
+    return total
