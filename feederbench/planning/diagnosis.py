@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from feederbench.method import Budget
 from feederbench.planning.defaults import voltage_notices
@@ -10,7 +10,7 @@ from feederbench.planning.forest import Forest
 from feederbench.planning.nearest import compile_nearest, nearest_plan
 from feederbench.powerflow.changes import beyond_reach
 from feederbench.powerflow.grid import build_grid
-from feederbench.problem import Problem, Solution
+from feederbench.problem import Objective, Problem, Solution
 from feederbench.verdict import Verdict
 from feederbench.verify import ac_check, wording
 from feederbench.verify.limits import admitting_keys
@@ -59,13 +59,12 @@ def why_never_radial(problem: Problem) -> str:
     branches = problem.network.branches
     today = set(problem.network.normally_open)
     free = {i for i, branch in enumerate(branches) if branch.switchable and problem.reconfigure}
-    switching: dict[str, Any] = {k: getattr(problem, k) for k in ("reconfigure", "max_changes")}
     if loop := shape_of(problem, Solution((tuple(today | free),))).loop:
         fault = f"{loop.removeprefix('not radial: ')}, and none of them may open"
     elif island := shape_of(problem, Solution((tuple(today - free),))).island:
         fault = f"{island.removeprefix('island: ')}, and no line that leads there may close"
     else:
-        return beyond_reach(build_grid(Problem(problem.network, **switching)))
+        return beyond_reach(build_grid(replace(problem, objective=Objective())))
     outage, buses = problem.network.outage, problem.network.bus_index
     if outage and outage.unreachable_buses and str(outage.unreachable_buses[0]) in buses:
         return f"{fault}, as the outage cuts off the whole feeder"

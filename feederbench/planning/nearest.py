@@ -52,12 +52,11 @@ def nearest_plan(problem: Problem, budget: Budget) -> Solution | None:
 
     The switches must allow a radial topology within `max_changes`.
     """
-    plain_keys = {"objective": Objective(), "switching": "static", "max_switch_operations": None}
-    problem = replace(problem, **plain_keys)  # type: ignore[arg-type]
+    problem = replace(problem, switching="static", max_switch_operations=None)
     if problem.periods > _DISPATCHED_PERIODS and (reduced := reduce_periods(problem, _PERIODS)):
         solution = nearest_plan(reduced.problem, budget)
         return solution and reduced.expand(solution)
-    full = build_grid(problem)
+    full = build_grid(replace(problem, objective=Objective()))
     grid = select_periods(full, *sample_periods(full, _PERIODS))
     searching = budget.portion(0.8)  # the rest is for the dispatch of all periods
     plan = _dispatched(grid, _with_a_power_flow(grid, searching), NO_SITES, searching)

@@ -254,5 +254,5 @@ class _Leg:
         new = [lines for lines in states if lines not in self._estimates]
         losses, violations = score_topologies(self.grid, closed_branches(self.problem.network, new))
         for lines, loss, excess in zip(new, losses, violations, strict=True):
-            doubtful = excess <= tolerances.LOADING  # the AC check may still let it pass
-            self._estimates[lines] = 0.0 if doubtful else excess, loss * self.grid.base_kva
+            slight = excess <= tolerances.LOADING  # the AC check may still let it pass
+            self._estimates[lines] = 0.0 if slight else excess, loss * self.grid.base_kva

@@ -1,6 +1,7 @@
 """The AC check."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -24,27 +25,22 @@ from feederbench.verify.tolerances import power_tolerance_kw
 def ac_check(problem: Problem, solution: Solution) -> Verdict:
     """Judge an answer in every period. It gets its figures whenever it has a power flow."""
     verdict = _measured(problem, solution)
-    if verdict.loss_kw is None:
-        return verdict
-    figures = figures_of(problem, solution, verdict)
-    return _valued(problem, verdict, figures, figures_before(problem))
+    if figures := figures_of(problem, solution, verdict):
+        return _valued(problem, verdict, figures, figures_before(problem))
+    return verdict
 
 
 def initial_check(problem: Problem) -> Verdict:
     """Today's switches, even if meshed, with the given DG at full output and no new units."""
-    today = Solution((problem.network.normally_open,))
-    verdict = _measured(problem, today)
-    figures = figures_of(problem, today, verdict)
-    try:
-        return _valued(problem, verdict, figures, figures)
-    except InputError:  # a term cannot be weighted, which the check of an answer reports
-        return verdict
+    verdict = _measured(problem, today := Solution((problem.network.normally_open,)))
+    if figures := figures_of(problem, today, verdict):
+        with suppress(InputError):  # a term cannot be weighted, which an answer's check reports
+            return _valued(problem, verdict, figures, figures)
+    return verdict
 
 
 def figures_before(problem: Problem) -> Figures | None:
-    """What the terms of a weighted sum are divided by. None for any other objective, and where
-    today's state has no power flow.
-    """
+    """What a weighted sum's terms are divided by; None for other objectives, or without a flow."""
     if problem.objective.name != "weighted":
         return None
     today = Solution((problem.network.normally_open,))
@@ -100,10 +96,8 @@ def figures_of(problem: Problem, solution: Solution, verdict: Verdict) -> Figure
     )
 
 
-def _valued(
-    problem: Problem, verdict: Verdict, figures: Figures | None, before: Figures | None
-) -> Verdict:
-    value = math.nan if figures is None else problem.objective.value(figures, before)
+def _valued(problem: Problem, verdict: Verdict, now: Figures, before: Figures | None) -> Verdict:
+    value = problem.objective.value(now, before)
     return replace(verdict, objective_value=float(value) if math.isfinite(value) else None)
 
 

@@ -1,3 +1,5 @@
+from functools import cache
+
 import pytest
 
 import feederbench
@@ -12,10 +14,11 @@ TODAY = [33, 34, 35, 36, 37]
 SITED = ["siting.units=1", "siting.pf=0.7"]
 UNIT = {"sites": [{"bus": 6, "size_kw": 2545}]}
 PV = "dg=[{bus:18,p_max_kw:1500,pf:0.9}]"
+composer = cache(Composer)
 
 
 def cautions(keys, lines=TODAY, **claim):
-    config = Composer().resolve(keys)
+    config = composer().resolve(keys)
     problem = build_problem(config, network_from(config["network"]), profile_from(None))
     solution = claimed_solution(problem, lines, **claim)
     return list(answer_cautions(problem, solution, ac_check(problem, solution), config))
