@@ -61,7 +61,7 @@ PLANNING: dict[str, tuple[dict[str, Any], int, float]] = {
     "33 firm": (DAY | {"load": "residential", "siting": THREE | {"pf": 0.9}}, 60, 0.02),
     "118 seven": (TODAY | {"siting": SEVEN}, 10, 0.0),
     "118 seven, free pf": (TODAY | {"siting": SEVEN | {"pf": 0.3, "q_max_kvar": None}}, 10, 0.0),
-    "118 seven banks": (TODAY | {"capacitors": {"units": 7}, "limits": {"vmin": 0.85}}, 10, 0.0),
+    "118 seven banks": (TODAY | {"capacitors": {"units": 7}}, 10, 0.0),
     "70 three": (
         {
             "network": "das70",
