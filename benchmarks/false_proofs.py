@@ -28,7 +28,7 @@ sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support.feeders import EXACT_CLASSES
 from support.nasty import FAMILIES, false_claim, poor_first_answer, random_trial
 
-_MODEL_ALONE = {"on": 0.0, "off": 1.0, "both": 0.15}  # the share of runs without the prover
+_MODEL_ALONE = {"on": 0.0, "off": 1.0, "both": 0.08}  # the share of runs without the prover
 
 
 @contextmanager
@@ -44,7 +44,9 @@ def on_chains() -> Iterator[None]:
 
 def trial(family: str, seed: int, options: argparse.Namespace) -> tuple[str, str]:
     """The verdict, and what there is to say of it."""
-    model_alone, from_today, conic, as_large = np.random.default_rng([seed, 12]).random(4).tolist()
+    model_alone, from_today, conic, as_large = (
+        np.random.default_rng([seed, *family.encode()]).random(4).tolist()
+    )
     settings: dict[str, Any] = {
         "probing": model_alone >= _MODEL_ALONE[options.probing],
         "warm_start": from_today < 0.4,
@@ -73,7 +75,7 @@ def main() -> int:
     parser.add_argument("--families", nargs="+", choices=FAMILIES, default=list(FAMILIES))
     parser.add_argument("--probing", choices=_MODEL_ALONE, default="both")
     parser.add_argument("--solver", default="highs", help="any other runs only miqcp")
-    parser.add_argument("--time-limit", type=float, default=1.0, help="seconds a problem")
+    parser.add_argument("--time-limit", type=float, default=0.5, help="seconds a problem")
     parser.add_argument("--show-open", action="store_true", help="also list what was not proved")
     options = parser.parse_args()
     for problem in (None, *(random_trial(family, 1) for family in options.families)):

@@ -101,9 +101,9 @@ class TrueFlowMethod(ExactMethod):
             return *super().compilations(None), compile_leaves
         grid = self.with_own_law(build_grid(problem))
         parts = [*search_compilations(problem)]
-        if self.probing and grid.site_units and sequence.takes(compile_siting, grid):
+        if self.probing and grid.site_units and "objective" not in grid.features:
             parts.append(partial(compile_siting, grid))
-        if self.probing and sequence.takes(needs_chains, grid) and needs_chains(grid):
+        if self.probing and needs_chains(grid):
             parts += [compile_chain_bounds, compile_chain_duals]
         return parts
 
@@ -112,11 +112,14 @@ class TrueFlowMethod(ExactMethod):
 
     @own_thread_pool()
     def bound(self, problem: Problem, solution: Solution, budget: Budget) -> float | None:
-        own = self.with_own_law(build_grid(problem))
-        if not (self.probing and sequence.takes(bound_horizon, own)):
+        if not self.probing:
             return None
+        own = self.with_own_law(build_grid(problem))
         closed = ~np.isin(np.arange(len(own.r)), solution.open_lines[0])
-        sites = np.array([site.bus for site in solution.sites], dtype=np.int64)
+        all_dg = len(solution.sites) == problem.siting.units  # else banks would take their places
+        sites = np.array(
+            [unit.bus for unit in (*solution.sites, *solution.capacitors * all_dg)], int
+        )
         return bound_horizon(own, closed[None], self.gap, budget, sites)
 
     @own_thread_pool()

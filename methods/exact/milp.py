@@ -27,14 +27,9 @@ def piecewise_linear(segments: int) -> Formulation:
             balance.power_balance,  # (61), (62)
             balance.substation_power_factor,  # (70)
             partial(currents.piecewise_squares, segments=segments),
-            objective.figures,
+            objective.figures,  # (60)
         ),
-        overall=(
-            dg.new_units,
-            switches.change_cap,
-            switches.operation_cap,
-            objective.weighted_figures,
-        ),
+        overall=(dg.new_units, switches.change_cap, switches.operation_cap, objective.minimise),
         holds_every_power_flow=False,
     )
 

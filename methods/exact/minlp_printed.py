@@ -19,14 +19,9 @@ PRINTED_NONCONVEX = Formulation(
         printed.magnitudes,  # (37)-(39)
         printed.voltage_law,  # (36), (41)
         printed.power_balance,  # (34), (35), (42), with the loads (3), (4)
-        objective.figures,
+        objective.figures,  # (33)
     ),
-    overall=(
-        dg.new_units,
-        switches.change_cap,
-        switches.operation_cap,
-        objective.weighted_figures,  # (33)
-    ),
+    overall=(dg.new_units, switches.change_cap, switches.operation_cap, objective.minimise),
     holds_every_power_flow=False,
 )
 

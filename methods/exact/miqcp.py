@@ -24,9 +24,9 @@ CONIC = Formulation(
         balance.substation_power_factor,  # (70)
         currents.cone,  # (64)
         growth.growing_currents,
-        objective.figures,
+        objective.figures,  # (60)
     ),
-    overall=(dg.new_units, switches.change_cap, switches.operation_cap, objective.weighted_figures),
+    overall=(dg.new_units, switches.change_cap, switches.operation_cap, objective.minimise),
     holds_every_power_flow=True,
 )
 

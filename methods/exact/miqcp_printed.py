@@ -18,9 +18,9 @@ PRINTED = Formulation(
         printed.squares,  # (64)-(66), (77), (78)
         printed.voltage_law,  # (63), (67)
         printed.power_balance,  # (61), (62), (70)
-        objective.figures,
+        objective.figures,  # (60)
     ),
-    overall=(dg.new_units, switches.change_cap, switches.operation_cap, objective.weighted_figures),
+    overall=(dg.new_units, switches.change_cap, switches.operation_cap, objective.minimise),
     holds_every_power_flow=False,
 )
 

@@ -23,9 +23,9 @@ LOSSLESS = Formulation(
         balance.power_balance,  # (61), (62)
         balance.substation_power_factor,  # (70)
         currents.flat_voltage_square,
-        objective.figures,
+        objective.figures,  # (60)
     ),
-    overall=(dg.new_units, switches.change_cap, switches.operation_cap, objective.weighted_figures),
+    overall=(dg.new_units, switches.change_cap, switches.operation_cap, objective.minimise),
     holds_every_power_flow=False,
 )
 

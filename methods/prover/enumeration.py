@@ -107,8 +107,8 @@ def _capped(proof: Proof, budget: Budget) -> tuple[list[Bools], float]:
     bounds, step = np.empty((len(closed), len(grid.weight))), _batch(grid)
     for start in range(0, len(closed), step):
         stop_if_spent(budget)
-        rows = slice(start, start + step)
-        bounds[rows] = trusted(dual(closed[rows], 1.1 * incumbent.period_loss))
+        batch = slice(start, start + step)
+        bounds[batch] = trusted(dual(closed[batch], 1.1 * incumbent.period_loss))
     hubs = exchange_hubs(closed)
 
     def least_through() -> Floats:

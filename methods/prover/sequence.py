@@ -8,17 +8,16 @@ has a feature that it does not list, it returns at once. Nothing runs after the 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from inspect import getmodule
 
 from feederbench.method import Budget
 from feederbench.powerflow.changes import beyond_reach
 from feederbench.powerflow.grid import Grid
-from feederbench.problem.features import BASIC_FEATURES
 
 from .all_plans import enumerate_plans
 from .chains.step import search_chains
 from .enumeration import can_enumerate, enumerate_topologies
 from .proof import Proof
+from .schedules.by_period import HANDLES as BY_PERIOD
 from .schedules.by_period import prove_by_period
 from .schedules.capped_schedule import needs_opening_costs, prove_capped_schedule
 from .schedules.whole_horizon import bound_horizon
@@ -47,18 +46,13 @@ class Strategy:
     models: tuple[Step, ...]
 
 
-def takes(step: Callable[..., object], grid: Grid) -> bool:
-    """Whether the step's module lists all the problem's features."""
-    return bool(grid.features <= vars(getmodule(step)).get("HANDLES", BASIC_FEATURES))
-
-
 def model_size(grid: Grid) -> int:
     return len(grid.r) * len(grid.weight)
 
 
 def splits_periods(grid: Grid) -> bool:
     """Whether nothing but a cap on operations ties the periods together."""
-    return grid.hourly and not grid.site_units and takes(prove_by_period, grid)
+    return grid.hourly and not grid.site_units and grid.features <= BY_PERIOD
 
 
 def too_long(grid: Grid) -> bool:
@@ -76,7 +70,7 @@ def prove(grid: Grid, strategy: Strategy, gap: float, budget: Budget) -> Proof:
     if strategy.warm_start:
         proof.between_steps = Returns(proof, budget, first_answer(proof, budget))
     by_period = partial(prove_by_period, proof, partial(_advance_period, strategy))
-    if strategy.bounds and takes(needs_opening_costs, grid) and needs_opening_costs(grid):
+    if strategy.bounds and needs_opening_costs(grid):
         starts = by_period(max(gap, _FIRST_GAP), budget.portion(0.2))
         prove_capped_schedule(proof, starts, budget)
     elif splits_periods(grid):
@@ -94,7 +88,7 @@ def _bound_briefly(strategy: Strategy, proof: Proof, budget: Budget) -> None:
     grid, proof.trouble = proof.grid, "the length of the profile (try representative_periods=24)"
     search_in_full(proof, budget.portion(0.7))
     plan = proof.incumbent.plan
-    if strategy.bounds and plan is not None and takes(bound_horizon, grid):
+    if strategy.bounds and plan is not None:
         bound_kw = bound_horizon(grid, plan.closed[:1], proof.gap, budget, plan.site_bus)
         proof.raise_bound(bound_kw or 0.0, "bound on all rows")
 
@@ -108,8 +102,7 @@ def _advance_period(strategy: Strategy, proof: Proof, budget: Budget) -> None:
 def _advance(strategy: Strategy, proof: Proof, budget: Budget) -> None:
     proof.model_follows = _model_helps(proof.grid, strategy)
     last = (bound_by_supply,) * (model_size(proof.grid) > LARGE_MODEL_SIZE)
-    bounds = tuple(step for step in strategy.bounds if takes(step, proof.grid))
-    for step in bounds + last + strategy.models * proof.model_follows:
+    for step in strategy.bounds + last + strategy.models * proof.model_follows:
         if not proof.settled and budget.remaining_s:
             step(proof, budget)
             proof.between_steps(step in strategy.models)

@@ -118,7 +118,7 @@ def poor_first_answer():
 
     def today(grid, *_, **__):
         closed = np.tile(initial_topology(grid), (len(grid.weight) if grid.hourly else 1, 1))
-        sites = grid.site_candidates[: grid.site_units]
+        sites = np.concatenate([NO_SITES, *(k.candidates[: k.units] for k in grid.new_units)])
         return SimpleNamespace(plan=optimise_dispatch(grid, closed, sites)[0])
 
     with patch.object(warm_start, "local_search", today):

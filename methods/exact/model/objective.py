@@ -32,10 +32,10 @@ def figures(block: Any, period: Period) -> None:
     block.figures = {name: add(block, period) for name, add in _FIGURES.items() if needed[name]}
 
 
-def weighted_figures(model: Any, grid: Grid) -> None:
+def minimise(model: Any, grid: Grid) -> None:
     """The objective in its own unit. For least loss it is (33) and (60), as a mean in kW."""
     model.worst, model.worst_rows = pyo.VarList(), pyo.ConstraintList()
-    value = 0
+    value: Any = 0
     for name in model.period[0].figures:
         parts = [block.figures[name] for block in model.period.values()]
         if name in _MEANS:

@@ -124,7 +124,7 @@ def power_balance(block: Any, period: Period) -> None:
                 size * (block.voltage_to(n, a) if a else 1) for size, a in terms if size
             )
         leaving.append([spent[n] + passed[n] - block.generation[c][n] for n in block.voltage])
-        for n in np.flatnonzero(~grid.is_substation):
+        for n in np.flatnonzero(~grid.is_substation).tolist():
             block.balance.add(leaving[c][n] == 0)
     if grid.substation_tan >= 0:
         supply = [(leaving[0][n], leaving[1][n]) for n in np.flatnonzero(grid.is_substation)]

@@ -154,8 +154,8 @@ class DispatchBound:
                 break
             solution = highs.getSolution()
             duals, x = np.array(solution.row_dual), np.array(solution.col_value)
-            found = _lagrangian(self._cost, duals, matrix, lower, upper, low, high)
-            bound = max(bound, trusted(found))
+            value = _lagrangian(self._cost, duals, matrix, lower, upper, low, high)
+            bound = max(bound, trusted(value))
             p, q, current, voltage = x[self._cones]
             shortfall = (p * p + q * q) / voltage - current
             cut = shortfall > _NOTICEABLE

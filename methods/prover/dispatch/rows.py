@@ -32,7 +32,7 @@ class Stage:
         """Of every power flow that matters with output in box[2, 2, U]; None if there is none."""
         feeder, nodes = self.feeder, self.tree.nodes
         output = np.zeros((3, len(nodes), 2))
-        np.add.at(output, (P, self.unit_node), box[:, P].T)
+        np.add.at(output[P], self.unit_node, box[:, P].T)
         np.add.at(output, (Q + self.impedance, self.unit_node), box[:, Q].T)
         output = np.moveaxis(output, 2, 0).copy()
         ranges = (

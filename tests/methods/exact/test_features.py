@@ -49,7 +49,7 @@ def test_an_unknown_feature_makes_every_bound_stand_aside(kind):
     proofs = [
         sequence.prove(grid, sequence.Strategy(False, steps[:-1], steps[-1:]), 1e-4, Budget())
     ]
-    for step in set(steps) - {sequence.bound_sites}:  # each also guards itself
+    for step in steps:  # each also guards itself
         proofs.append(Proof(grid, Budget(), 1e-4))
         step(proofs[-1], Budget())
     assert {(proof.bound, proof.proved_by) for proof in proofs} == {(0.0, "")}
@@ -61,10 +61,7 @@ def test_an_unknown_feature_makes_every_bound_stand_aside(kind):
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_bound_on_loss_stands_aside_for_another_objective(kind):
     grid = build_grid(replace(KINDS[kind](), objective=Objective("vmin")))
-    for step in {*sequence.OWN_BOUNDS, bound_by_supply} - {
-        sequence.enumerate_plans,
-        sequence.bound_sites,
-    }:
+    for step in {*sequence.OWN_BOUNDS, bound_by_supply} - {sequence.enumerate_plans}:
         proof = Proof(grid, Budget(), 1e-4)
         step(proof, Budget())
         assert proof.bound == -np.inf

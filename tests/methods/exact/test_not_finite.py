@@ -15,7 +15,7 @@ from feederbench.methods.exact.solvers import adapters
 from feederbench.methods.exact.solvers.outcome import Outcome
 from feederbench.methods.local import enumeration as all_plans
 from feederbench.methods.prover import enumeration, incumbent, supply_bound
-from feederbench.methods.prover.dispatch import dispatch_bound, dual, leaves, rows
+from feederbench.methods.prover.dispatch import dispatch_bound, dual, leaf, leaves, rows
 from feederbench.methods.prover.proof import Proof
 from feederbench.methods.search.exhaustive import Exhaustive
 from feederbench.powerflow.grid import build_grid
@@ -58,15 +58,14 @@ def spoilt(value, bad):
 
 # Where, the name, the arguments that it fills in if it returns nothing, the problem, the method.
 STEPS = [
-    (dual, "_bound_all", [-1], "dg", PROVER),
-    (dual, "_bound_plan", [-2], "dg", PROVER),
-    (dual, "_bound_plan", [-1], "dg", PROVER),
+    (dual, "bound_plans", [-2], "dg", PROVER),
+    (dual, "bound_plans", [-1], "dg", PROVER),
     (dual, "envelope", [], "dg", PROVER),
     (dual.DualBound, "__call__", [], "dg", PROVER),
     (dual.DualBound, "of_plan", [], "dg", PROVER),
     (enumeration, "evaluate", [], "plain", PROVER),
-    (leaves, "solve_period", [], "plain", MODEL),
-    (leaves, "excess", [], "plain", MODEL),
+    (leaf, "solve_period", [], "plain", MODEL),
+    (leaf, "excess", [], "plain", MODEL),
     (leaves, "score_plan", [], "vmin", MODEL),
     (all_plans, "score", [], "vmin", PROVER),
     (rows, "narrow_ranges", [-1], "no dual", PROVER),

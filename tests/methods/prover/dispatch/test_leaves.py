@@ -5,7 +5,7 @@ import pytest
 
 from feederbench.method import Budget
 from feederbench.methods.prover.dispatch import dual as dual_module
-from feederbench.methods.prover.dispatch import leaves
+from feederbench.methods.prover.dispatch import leaf
 from feederbench.methods.prover.dispatch.leaves import Leaves
 from feederbench.methods.prover.incumbent import Incumbent
 from feederbench.methods.prover.output_limits import output_limits
@@ -58,7 +58,7 @@ def test_a_leaf_settles_each_kind_of_unit(seed, kind):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_curved_laws_and_loose_limits_need_no_linear_programme(seed, monkeypatch):
-    monkeypatch.delattr(leaves, "DispatchBound")
+    monkeypatch.delattr(leaf, "DispatchBound")
     problem = nasty_problem(seed, 9, 1, CURVED_CLASSES, ("optimal",), periods=1 + seed % 3)
     grid = build_grid(replace(problem, limits=Limits(0.01, 2.0)))
     grid = grid._replace(i_max=grid.i_max + np.inf)
