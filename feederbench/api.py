@@ -154,35 +154,26 @@ def check(
     """
     from feederbench.verify import ac_check
 
-    return ac_check(problem, _solution(problem, open, sites, dg_p_kw, dg_q_kvar, capacitors))
+    units = {"sites": sites, "dg_p_kw": dg_p_kw, "dg_q_kvar": dg_q_kvar, "capacitors": capacitors}
+    return ac_check(problem, _solution(problem, open, **units))
 
 
-def switching_order(
-    problem: Problem,
-    open: Any,
-    *,
-    sites: Any = (),
-    dg_p_kw: Any = None,
-    dg_q_kvar: Any = None,
-    capacitors: Any = (),
-) -> "SwitchingOrder":
+def switching_order(problem: Problem, open: Any, **units: Any) -> "SwitchingOrder":
     """The AC-checked operations that lead from today's state to an answer, given as to `check`."""
     from feederbench.planning import order
 
-    solution = _solution(problem, open, sites, dg_p_kw, dg_q_kvar, capacitors)
-    found = order.switching_order(problem, solution)
+    found = order.switching_order(problem, _solution(problem, open, **units))
     if found is None:
         raise InputError("only a radial answer has an order to switch in; check() names its fault")
     return found
 
 
-def _solution(
-    problem: Problem, open: Any, sites: Any, dg_p_kw: Any, dg_q_kvar: Any, capacitors: Any
-) -> Solution:
+def _solution(problem: Problem, open: Any, **units: Any) -> Solution:
     _require_problem(problem)
     if not isinstance(open, Solution | Record):
-        return claimed_solution(problem, open, sites, dg_p_kw, dg_q_kvar, capacitors)
-    if sites or capacitors or dg_p_kw is not None or dg_q_kvar is not None:
+        return claimed_solution(problem, open, **units)
+    dispatched = any(units.get(key) is not None for key in ("dg_p_kw", "dg_q_kvar"))
+    if any(units.get(key) for key in ("sites", "capacitors")) or dispatched:
         raise InputError("a Solution or Record holds its own sites and dispatch; leave them out")
     if isinstance(open, Solution):
         return open

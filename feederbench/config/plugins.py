@@ -121,11 +121,7 @@ def method_class(target: str) -> type[Method]:
     if match and not Path(match["path"]).is_file():
         raise InputError(f"method={target}: no such file; check the path")
     try:
-        found = (
-            _from_file(Path(match["path"]), match["name"])
-            if match
-            else pkgutil.resolve_name(target)
-        )
+        found = _from_file(Path(match["path"]), match["name"]) if match else _imported(target)
     except InputError:
         raise
     except (Exception, SystemExit) as error:
@@ -145,6 +141,13 @@ def method_class(target: str) -> type[Method]:
 
 def is_function(candidate: Any) -> bool:
     return callable(candidate) and not isinstance(candidate, type | Method)
+
+
+def _imported(target: str) -> Any:
+    try:
+        return pkgutil.resolve_name(target)
+    except AttributeError:  # which is all that it says of a module that fails to import
+        return pkgutil.resolve_name(target if ":" in target else ":".join(target.rsplit(".", 1)))
 
 
 def _from_file(path: Path, name: str | None) -> Any:

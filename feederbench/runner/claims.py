@@ -57,12 +57,8 @@ class Checked:
         return self.claim.model_copy(update=update | {"reason": "; ".join(filter(None, notes))})  # type: ignore[arg-type]
 
 
-def check_claims(path: str | Path, overrides: Sequence[str] = ()) -> list[CheckedClaim]:
-    """Each row of the table on the problem that these keys state. No bound is looked for."""
-    return [item.claim for item in check_table(Composer(), Path(path), overrides)]
-
-
 def check_table(composer: Composer, path: Path, overrides: Sequence[str]) -> list[Checked]:
+    """Each row on the problem that these keys, and the row's own, state."""
     rows, typed, instances = read_claim_table(path), composer.axes(overrides), Instances()
     if unread := list(rows[0].other):
         log_once([f"{path.name}: these columns are not read: {', '.join(unread)}"])

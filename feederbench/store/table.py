@@ -8,21 +8,12 @@ from typing import Any
 
 from feederbench.config.schema import flatten
 from feederbench.notices import SEPARATOR
-from feederbench.record import Decisions, Label, Record, value_of
+from feederbench.record import Label, Record, value_of
 from feederbench.verdict import Verdict
 
 
 def open_lines_text(open_lines: Sequence[Sequence[Label]]) -> str:
     return ";".join(" ".join(map(_word, row)) for row in open_lines)
-
-
-def new_units_text(decisions: Decisions) -> dict[str, str]:
-    return {
-        "sites": " ".join(f"{_word(u.bus)}={u.size_kw:.1f}kW" for u in decisions.units if u.sited),
-        "capacitors": " ".join(
-            f"{_word(b.bus)}={b.size_kvar:.1f}kvar" for b in decisions.capacitors
-        ),
-    }
 
 
 def _word(label: Label) -> str:
@@ -98,5 +89,7 @@ def _row(record: Record) -> dict[str, Any]:
     if decisions is not None:
         row["open_lines"] = open_lines_text(decisions.open_lines)
         row["switch_operations"] = decisions.switch_operations
-        row |= new_units_text(decisions)
+        sites = (f"{_word(u.bus)}={u.size_kw:.1f}kW" for u in decisions.units if u.sited)
+        banks = (f"{_word(b.bus)}={b.size_kvar:.1f}kvar" for b in decisions.capacitors)
+        row |= {"sites": " ".join(sites), "capacitors": " ".join(banks)}
     return row

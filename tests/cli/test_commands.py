@@ -148,6 +148,7 @@ def test_a_study_file_runs_to_its_report(cli, cwd):
     assert status == 0 and "bad.json is damaged" in err
 
 
+@pytest.mark.slow
 def test_a_sweep_over_outages_and_the_check_of_a_restoration(cli):
     keys = "method=branch_exchange", "method.effort=0", "limits.vmin=0.8", "out=out"
     assert cli("run", "-m", "outage=[7],[17,36],25-29", *keys)[0] == 0
@@ -158,6 +159,7 @@ def test_a_sweep_over_outages_and_the_check_of_a_restoration(cli):
     assert "139.551" in cli("check", "outage=[7]", "open=[9,14,32,37]")[1]
 
 
+@pytest.mark.slow
 def test_an_objective_is_shown_in_its_own_words_and_its_settings_go_to_it_alone(cli):
     out = cli("check", "open=[7,11,14,28,32]", "objective=vmin", "load=residential")[1]
     assert "largest voltage drop 0.053156 p.u." in out and "Import" in out

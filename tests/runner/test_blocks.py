@@ -30,6 +30,7 @@ def test_a_run_follows_the_source_with_the_same_values():
     assert all((a["seed"], a["load_scale"]) == (b["seed"], b["load_scale"]) for a, b in pairs)
 
 
+@pytest.mark.slow
 def test_one_after_the_other_starts_from_the_first_answer_and_resumes(cwd):
     keys = "load_scale=1.6", "method=branch_exchange", "method.effort=0", "siting.units=1"
     _, by_block = records("scenarios", *keys)
@@ -44,6 +45,7 @@ def test_one_after_the_other_starts_from_the_first_answer_and_resumes(cwd):
     assert records("scenarios", *keys)[0].reused == 5
 
 
+@pytest.mark.slow
 def test_switches_after_dg_keep_the_new_units(cwd):
     (cwd / "s.yaml").write_text(
         "common: {method: branch_exchange, method.effort: 0}\nblocks:\n"
@@ -54,6 +56,7 @@ def test_switches_after_dg_keep_the_new_units(cwd):
     assert [(unit.bus, unit.sited) for unit in second.decisions.units] == [(6, False)]
 
 
+@pytest.mark.slow
 def test_a_plan_is_judged_under_other_loads_though_its_own_are_not_asked_for(cwd):
     outcome, by_block = records(
         "energy", "load=commercial", "method=branch_exchange", "objective=loss"
