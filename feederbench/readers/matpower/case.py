@@ -17,7 +17,7 @@ from feederbench.readers.matpower.rows import (
 )
 from feederbench.readers.matpower.script import Field
 from feederbench.readers.reading import Reading
-from feederbench.readers.units import tidy
+from feederbench.readers.units import ratings_a, tidy
 from feederbench.readers.validation import BASE_KV_RANGE
 
 
@@ -115,7 +115,7 @@ def _branch(
     base_ohm = to_kv**2 / (base_mva * phases)
     charging_us = 1j * tidy(cell["BR_B"] / 2 / base_ohm * 1e6)
     rated_kva = 1000 * phases * cell["RATE_A"] if cell["RATE_A"] < math.inf else 0
-    from_a, to_a = (tidy(rated_kva / (math.sqrt(3) * kv), 9) or None for kv in (from_kv, to_kv))
+    to_a, from_a = ratings_a(rated_kva, to_kv, from_kv)
     return Branch(
         row.number,
         start,
@@ -124,7 +124,7 @@ def _branch(
         x_ohm=tidy(cell["BR_X"] * base_ohm),
         normally_open=cell["BR_STATUS"] <= 0,
         max_a=to_a,
-        max_from_a=None if from_a == to_a else from_a,
+        max_from_a=from_a,
         y_from_us=charging_us,
         y_to_us=charging_us,
         ratio=cell["TAP"] or 1.0,

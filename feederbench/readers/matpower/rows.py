@@ -149,12 +149,9 @@ def _fill_base_voltages(path: Path, buses: list[Row], reading: Reading) -> None:
 def _rows(name: str, field: Field | None) -> list[Row]:
     if field is None or not field.matrix.size:
         return []
-    columns = [COLUMN[column] for column in USED[name]]
-    if field.matrix.shape[1] <= max(columns):
-        raise InputError(
-            f"{field.place}, line {field.lines[0]}: mpc.{name} has {field.matrix.shape[1]} "
-            f"columns, and needs {max(columns) + 1}"
-        )
+    if (width := field.matrix.shape[1]) <= (last := max(COLUMN[column] for column in USED[name])):
+        fault = f"mpc.{name} has {width} columns, and needs {last + 1}"
+        raise InputError(f"{field.place}, line {field.lines[0]}: {fault}")
     names = [*USED[name], *(n for n in LIMITS.get(name, ()) if COLUMN[n] < field.matrix.shape[1])]
     rows = []
     for i, values in enumerate(field.matrix[:, [COLUMN[n] for n in names]].tolist()):

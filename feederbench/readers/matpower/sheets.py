@@ -13,7 +13,6 @@ from feederbench.readers.sheets.rows import Row, Sheet
 from feederbench.readers.sheets.shapes import Shape, shapes
 from feederbench.readers.sheets.typed_columns import Column, Table
 from feederbench.readers.size_limits import MAX_BRANCHES
-from feederbench.readers.text import quote
 
 # The columns of each matrix as the comments in case files head them, and the values of absent ones.
 # A table must have those that have no value here.
@@ -77,13 +76,9 @@ def _field(name: str, shape: Shape, columns: dict[int, Column], reading: Reading
         table.filled(str(k), table.numbers(str(k))) if k in columns else [defaults[k]] * len(table)
         for k in range(width)
     ]
-    used = {column.position for column in columns.values()}
-    others = [
-        at for at in shape.positions if at not in used and header.cell(at) != "" and shape.header
-    ]
-    if others := [at for at in others if any(key(c).strip("0") for c in shape.column(at))]:
-        texts = ", ".join(quote(header.cell(at)) for at in others)
-        reading.notify(f"{table.place}: columns not used: {texts}")
+    others = {*shape.positions} - {column.position for column in columns.values()}
+    filled = [at for at in sorted(others) if any(key(c).strip("0") for c in shape.column(at))]
+    table.notify_of_unused(filter(None, map(header.cell, filled)))
     return Field(np.array(matrix).T, [row.number for row in table.rows], table.place)
 
 

@@ -2,13 +2,13 @@
 
 import math
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 from feederbench.errors import InputError
 from feederbench.problem import Label
-from feederbench.readers.reading import Reading
+from feederbench.readers.reading import Reading, listed
 from feederbench.readers.sheets.cells import (
     BLANKS,
     DASHES,
@@ -20,7 +20,7 @@ from feederbench.readers.sheets.cells import (
     to_label,
     to_number,
 )
-from feederbench.readers.sheets.headings import key, unit_of
+from feederbench.readers.sheets.headings import is_remark, key, unit_of
 from feederbench.readers.sheets.rows import Row, Sheet
 from feederbench.readers.text import check_code_page, quote
 
@@ -85,6 +85,10 @@ class Table:
 
     def error(self, i: int, column: str | None, fault: str) -> InputError:
         return InputError(f"{self.where(i, column)}: {fault}")
+
+    def notify_of_unused(self, headings: Iterable[Cell]) -> None:
+        if texts := [quote(heading) for heading in headings if not is_remark(heading)]:
+            self.reading.notify(f"{self.place}: columns not used: {listed(texts, 20)}")
 
     def cells(self, column: str) -> list[Cell]:
         if column not in self.columns:

@@ -45,18 +45,15 @@ def _lacks_impedances(headings: list[Heading]) -> bool:
 def _types(shape: Shape, headings: list[Heading], reading: Reading) -> Table:
     name = max(headings, key=lambda h: _may_be_key(h, shape.column(h.position)))
     columns = {"conductor": Column(name.position, name.text)}
-    unused = []
-    for heading in (h for h in headings if h is not name):
+    for heading in headings:
         quantity = "x_ohm" if heading.name == "x" else heading.name
         if heading.meaning and quantity in _OF_A_TYPE and key(heading.text) != "size":
             if quantity in columns:
                 raise UnclearColumns(f"which column of {shape.name} is {quantity}")
             columns[quantity] = Column(heading.position, heading.text, heading.meaning.unit)
-        elif not heading.renamed:
-            unused.append(quote(heading.text))
-    if unused:
-        reading.notify(f"{shape.sheet.place}: columns not used: {listed(unused, 20)}")
-    return _table(shape, columns, reading)
+    table, used = _table(shape, columns, reading), {column.position for column in columns.values()}
+    table.notify_of_unused(h.text for h in headings if h.position not in used and not h.renamed)
+    return table
 
 
 def _may_be_key(heading: Heading, cells: list[Cell]) -> tuple[bool, bool, bool]:

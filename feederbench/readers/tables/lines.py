@@ -1,6 +1,5 @@
 """The rows of a feeder's tables of lines as Branches."""
 
-import math
 import re
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -14,7 +13,7 @@ from feederbench.readers.tables.blocks import announces_ties
 from feederbench.readers.tables.marks import read_states, read_switchable, settle_state_column
 from feederbench.readers.tables.meanings import APPARENT
 from feederbench.readers.tables.naming import Part
-from feederbench.readers.units import tidy
+from feederbench.readers.units import ratings_a
 
 _COMPLEX = re.compile(r"(.*\d) ?([-+]) ?(?:[ji] ?(.+)|(.+?) ?[ji])")
 
@@ -156,14 +155,8 @@ def _ratings_a(
         ratings = [rating or None for rating in ratings]
     if part.unit("max_a") not in APPARENT:
         return ratings, at_start
-    to_a, from_a = (
-        [
-            kva and kv and tidy(kva / math.sqrt(3) / kv, 9)
-            for kva, kv in zip(ratings, kvs, strict=True)
-        ]
-        for kvs in (to_kv, from_kv)
-    )
-    return to_a, [None if a == b else b for a, b in zip(to_a, from_a, strict=True)]
+    pairs = list(map(ratings_a, ratings, to_kv, from_kv))
+    return [to_a for to_a, _ in pairs], [from_a for _, from_a in pairs]
 
 
 def _one_of(*choices: str) -> Callable[[Cell], str]:

@@ -3,8 +3,10 @@
 import re
 from collections.abc import Iterable
 from functools import lru_cache
+from itertools import islice
 from typing import NamedTuple
 
+from feederbench.readers.sheets.cells import Cell, written_unit
 from feederbench.readers.sheets.headings import (
     METRES,
     REMARKS,
@@ -35,6 +37,12 @@ class Heading(NamedTuple):
     @property
     def name(self) -> str:
         return self.meaning.name if self.meaning else ""
+
+
+def unit_in(heading: Heading, cells: Iterable[Cell]) -> str:
+    """Its own, or else one that follows the numbers in its cells."""
+    written = {*map(written_unit, islice(cells, 50))} & {*UNITS_OF.get(heading.name, ())}
+    return (heading.meaning and heading.meaning.unit) or min(written, default="")
 
 
 def names_of(headings: Iterable[Heading], own: bool = False) -> set[str]:

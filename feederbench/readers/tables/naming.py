@@ -2,7 +2,7 @@
 
 from feederbench.errors import InputError
 from feederbench.readers.reading import Reading, UnclearColumns
-from feederbench.readers.sheets.cells import BLANKS, is_plain_number, written_unit
+from feederbench.readers.sheets.cells import BLANKS, is_plain_number
 from feederbench.readers.sheets.headings import is_remark, key
 from feederbench.readers.sheets.rows import Row
 from feederbench.readers.sheets.typed_columns import HOW_TO_IGNORE, Column, Table
@@ -16,6 +16,7 @@ from feederbench.readers.tables.meanings import (
     lookalike,
     name_with_unit,
     names_of,
+    unit_in,
 )
 from feederbench.readers.text import quote
 
@@ -62,14 +63,7 @@ class Part(Table):
                 f"{self.place}: by their units and content, columns are taken: "
                 f"{', '.join(taken)}; set read.columns if that is wrong"
             )
-        unused = sorted(
-            (h.position, h.text or f"{h.position + 1}")
-            for h in self.unused
-            if not is_remark(h.text)
-        )
-        if unused:
-            texts = ", ".join(quote(text) for _, text in unused)
-            self.reading.notify(f"{self.place}: columns not used: {texts}")
+        self.notify_of_unused(text or k + 1 for k, text in sorted(h[:2] for h in self.unused))
         for number, text in self.block.skipped[:1]:
             more = f", as are {len(self.block.skipped) - 1} more" * (len(self.block.skipped) > 1)
             self.reading.notify(f"{self.place}, row {number}: {quote(text)} is skipped{more}")
@@ -98,8 +92,7 @@ def _chosen_columns(block: Block, reading: Reading) -> tuple[dict[str, Column], 
             raise InputError(f"read.columns: {fault}; write skip to leave it out")
         if h.meaning and h.name in known and not (header.is_own and _is_aside(h, header)):
             units = UNITS_OF.get(h.name, ())
-            written = {written_unit(row.cell(h.position)) for row in block.rows[:50]} & {*units}
-            unit = h.meaning.unit or min(written, default="")
+            unit = unit_in(h, (row.cell(h.position) for row in block.rows))
             rank = not h.renamed, not h.meaning.own, (*units, unit).index(unit)
             ranks.setdefault(h.name, []).append((rank, Column(h.position, h.text, unit)))
     columns = {}

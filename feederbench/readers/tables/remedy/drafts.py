@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from feederbench.readers.reading import SKIP, Reading
-from feederbench.readers.sheets.cells import BLANKS, Cell, is_plain_number, to_number, written_unit
+from feederbench.readers.sheets.cells import BLANKS, Cell, to_number, written_unit
 from feederbench.readers.sheets.headings import is_remark, stem_and_unit
 from feederbench.readers.sheets.rows import Row
 from feederbench.readers.sheets.shapes import Shape
@@ -16,6 +16,7 @@ from feederbench.readers.tables.meanings import (
     UNITS_OF,
     Heading,
     speaks_against,
+    unit_in,
 )
 from feederbench.readers.text import quote
 
@@ -66,11 +67,9 @@ class DraftColumn:
 
 def _value(cell: Cell) -> float | str:
     try:
-        if is_plain_number(cell) or written_unit(cell):
-            return to_number(cell, {".": ".", ",": ","}, written_unit(cell))
+        return to_number(cell, {".": ".", ",": ","}, written_unit(cell))
     except ValueError:
-        pass
-    return str(cell).casefold()
+        return str(cell).casefold()
 
 
 class Draft:
@@ -86,12 +85,7 @@ class Draft:
             heading = column.heading
             if heading.meaning:
                 column.name = "" if heading.name == FIRST_END else heading.name
-                column.unit = heading.meaning.unit
-                if heading.name in UNITS_OF and not column.unit:
-                    column.unit = min(
-                        {*map(written_unit, column.cells[:50])} & {*UNITS_OF[heading.name]},
-                        default="",
-                    )
+                column.unit = unit_in(heading, column.cells)
             elif heading.renamed or is_remark(heading.text):
                 column.name = SKIP
 
