@@ -1,3 +1,4 @@
+import itertools
 from dataclasses import replace
 
 import numpy as np
@@ -10,10 +11,11 @@ from feederbench.method import Budget
 from feederbench.methods.search.branch_exchange import BranchExchange
 from feederbench.methods.search.exhaustive import Exhaustive
 from feederbench.powerflow.grid import build_grid
-from feederbench.problem import Branch, Limits, Problem, Siting
+from feederbench.problem import Branch, Generator, Limits, Problem, Siting
 from feederbench.verify import ac_check
 from support.days import sunny_problem
-from support.feeders import awkward_network, random_network, random_problem
+from support.feeders import awkward_network, random_network, random_problem, varied_problem
+from support.right_answers import RIGHT_ANSWERS
 
 
 def solve(problem, effort=1.0, seed=0):
@@ -23,7 +25,9 @@ def solve(problem, effort=1.0, seed=0):
 def assert_optimal(problem):
     answer, truth = solve(problem, 0.5), Exhaustive().solve(problem, 0, Budget())
     assert truth.proved
-    assert (answer.claimed_loss_kw or 0) == pytest.approx(truth.claimed_loss_kw or 0, rel=1e-5)
+    claim = "claimed_loss_kw" if problem.objective.name == "loss" else "claimed_objective"
+    found, best = getattr(answer, claim), getattr(truth, claim)
+    assert found == (best if best is None else pytest.approx(best, rel=1e-5, abs=1e-8))
     return answer
 
 
@@ -62,6 +66,61 @@ def test_reaches_the_best_known_loss(keys, loss_kw):
 def test_matches_enumeration(seed):
     problem = random_problem(seed)
     assert_optimal(replace(problem, siting=Siting(1, pf=0.9)) if seed % 7 == 0 else problem)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        name if name in ("vsi", "absorbing_pv") else pytest.param(name, marks=pytest.mark.slow)
+        for name in RIGHT_ANSWERS
+    ],
+)
+def test_reaches_the_right_answer_for_each_objective_and_kind_of_unit(name):
+    problem = load_problem(**RIGHT_ANSWERS[name].keys)
+    verdict = ac_check(problem, solve(problem).solution)
+    assert verdict.passed
+    assert verdict.objective_value == pytest.approx(RIGHT_ANSWERS[name].value, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "seed", [*range(9), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(9, 72))]
+)
+def test_each_objective_and_kind_of_unit_matches_enumeration(seed):
+    assert_optimal(varied_problem(seed))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_each_objective_matches_enumeration_under_hourly_switching(seed):
+    settings = {"switching": "hourly", "max_switch_operations": [None, 2, 4][seed % 3]}
+    assert_optimal(varied_problem(seed, units="none", periods=4, **settings))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("keys", "siting", "loss_kw"),
+    [
+        ({"load": "residential", "profile": "rts_winter_weekday"}, (3, 3000, 0.9), 8.542),
+        ({"network": "zhang118", "reconfigure": False}, (7, 5000, 1.0), 515.978),
+        ({"network": "zhang118", "reconfigure": False}, (7, 5000, 0.3), 126.227),
+        ({"network": "das70", "load": "residential"}, (3, 2000, 0.9), 50.981),
+    ],
+)
+def test_hard_siting_problems_come_within_a_thousandth_of_the_best_known(keys, siting, loss_kw):
+    siting = dict(zip(("units", "p_max_kw", "pf"), siting, strict=True))
+    siting |= {"q_max_kvar": None} if siting["pf"] == 0.3 else {}
+    effort = 1.0 if "profile" in keys else 0.3 if "load" in keys else 0.05
+    assert solve(load_problem(siting=siting, **keys), effort).claimed_loss_kw <= loss_kw * 1.001
+
+
+def test_hundreds_of_units_have_an_answer_when_the_time_is_up(monkeypatch):
+    """The clock moves a tenth of a second each time that it is read."""
+    ticks = itertools.count()
+    monkeypatch.setattr(Budget, "elapsed_s", property(lambda _: next(ticks) / 10))
+    day = load_problem(network="mantovani136", profile="rts_summer_pv")
+    units = tuple(Generator(1 + k % 135, 10.0, pf=0.9, profile="pv") for k in range(300))
+    answer = BranchExchange().solve(replace(day, generators=units), 0, Budget(2.0))
+    assert answer.solution is not None
+    assert answer.evaluations <= 2 and 20 <= next(ticks) < 40
 
 
 @pytest.mark.parametrize("cap", [None, 2, 4])

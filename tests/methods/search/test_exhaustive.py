@@ -12,10 +12,17 @@ from feederbench.methods.search.exhaustive import Exhaustive
 from feederbench.powerflow.dispatch import Dispatcher
 from feederbench.powerflow.grid import build_grid
 from feederbench.powerflow.topology import radial_topologies
-from feederbench.problem import Problem, Siting, Solution
+from feederbench.problem import Bank, Capacitors, Limits, Problem, Siting, Solution
 from feederbench.verify import ac_check
 from support.days import sunny_problem
-from support.feeders import awkward_network, random_network, random_problem
+from support.feeders import (
+    OBJECTIVES,
+    awkward_network,
+    random_network,
+    random_problem,
+    varied_problem,
+)
+from support.right_answers import RIGHT_ANSWERS
 
 
 def solve(problem, **settings):
@@ -45,6 +52,49 @@ def test_proves_the_33_bus_optima(keys, loss_kw):
     answer = solve(load_problem(**keys))
     assert answer.proved
     assert answer.claimed_loss_kw == answer.lower_bound_kw == pytest.approx(loss_kw, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        name if name in ("vsi", "weighted") else pytest.param(name, marks=pytest.mark.slow)
+        for name, row in RIGHT_ANSWERS.items()
+        if row.proved and name != "banks_in_steps"  # the same plans as cost_of_banks
+    ],
+)
+def test_proves_the_right_answer_for_each_objective(name):
+    row = RIGHT_ANSWERS[name]
+    problem = load_problem(**row.keys)
+    answer = solve(problem)
+    assert answer.proved and answer.exact
+    assert (answer.objective_bound or answer.lower_bound_kw) == pytest.approx(row.value, rel=1e-5)
+    assert answer.claimed_loss_kw == pytest.approx(row.loss_kw or row.value, abs=1e-3)
+    labels = tuple(problem.network.branches[line].label for line in answer.solution.open_lines[0])
+    assert labels == (row.open_lines or labels)
+
+
+@pytest.mark.parametrize(
+    "seed", [*range(9), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(9, 72))]
+)
+def test_each_objective_and_kind_of_unit_passes_the_ac_check(seed):
+    problem = varied_problem(seed, limits=Limits(0.93, 1.1))
+    answer = solve(problem)
+    verdict = ac_check(problem, answer.solution)
+    assert answer.proved and verdict.passed
+    claimed = answer.claimed_loss_kw if seed % 8 == 0 else answer.claimed_objective
+    assert claimed == pytest.approx(verdict.objective_value, rel=1e-6, abs=1e-8)
+    assert (answer.lower_bound_kw is None) == (problem.objective.name != "loss")
+
+
+@pytest.mark.parametrize(("number", "law"), [(2, "impedance"), (7, "constant_kvar")])
+def test_banks_in_steps_match_pandapower_on_every_plan(number, law):
+    banks = Capacitors(1, 800.0, candidates=(3, 6), step_kvar=400.0, law=law)
+    problem = varied_problem(0, OBJECTIVES[number], capacitors=banks, reconfigure=False)
+    choices = [(), *((Bank(*pair),) for pair in itertools.product((3, 6), (400.0, 800.0)))]
+    plans = [Solution((problem.network.normally_open,), capacitors=built) for built in choices]
+    verdicts = [ac_check(problem, plan) for plan in plans]
+    least = min(verdict.objective_value for verdict in verdicts if verdict.passed)
+    assert solve(problem).objective_bound == pytest.approx(least, rel=1e-6)
 
 
 def test_proves_infeasibility():
@@ -112,6 +162,10 @@ def test_declines_with_the_count():
         solve(Problem(random_network(0, buses=300, ties=80)))
     with pytest.raises(Declined, match="4,960 sets of sites"):
         solve(load_problem(siting={"units": 3}))
+    with pytest.raises(Declined, match="sets of sites and sizes make"):
+        solve(load_problem(capacitors={"units": 2, "step_kvar": 150}))
+    with pytest.raises(Declined, match="not radial"):
+        solve(Problem(awkward_network(2), objective=OBJECTIVES[6]))
     with pytest.raises(Declined, match="tie the periods"):
         solve(sunny_problem(0, switching="hourly", siting=Siting(1, dispatch="fixed")))
 
