@@ -256,15 +256,15 @@ def method_labels(
 ) -> dict[str, str]:
     """The name and, where a method has variants, the settings that tell them apart.
 
-    A block's name goes before them, or stands alone if the block has one method.
+    A block's name goes with them, or stands alone if the block has one method.
     """
     settings = {key: shared_settings(records) for key, records in examples.items()}
     sizes, labels = Counter(blocks.values()), {}
     for key, own in _differing(settings, lambda k: (examples[k][0].method, blocks[k])).items():
-        variant = f" ({', '.join(assignments(own))})" if own else ""
-        labels[key] = plain(examples[key][0].method) + variant
-        if block := blocks[key]:
-            labels[key] = plain(block) + f": {labels[key]}" * (sizes[block] > 1)
+        block = plain(blocks[key] or "")
+        details = ", ".join(filter(None, [block, *assignments(own)]))
+        label = plain(examples[key][0].method) + f" ({details})" * bool(details)
+        labels[key] = block if block and sizes[blocks[key]] == 1 else label
     return _distinct(labels)
 
 

@@ -97,10 +97,14 @@ def test_a_given_plan_is_no_method_and_a_blocks_name_is_the_label():
 
 def test_blocks_on_one_problem_name_their_methods_in_the_studys_order():
     blocks = (("Printed", 0, "miqp"), ("Printed", 0, "milp"), ("Ours", 1, "miqp"))
-    records = [make_record(method, block=name, block_index=n) for name, n, method in blocks]
+    records = [
+        make_record(method, block=name, block_index=n, runtime_s=2.0 if method == "milp" else 0.5)
+        for name, n, method in blocks
+    ]
     comparison = Comparison(records)
-    assert [v.label for v in comparison.variants] == ["Printed: milp", "Printed: miqp", "Ours"]
+    assert [v.label for v in comparison.variants] == ["milp (Printed)", "miqp (Printed)", "Ours"]
     assert [instance.label for instance in comparison.instances] == ["grid"]
+    assert "Printed: milp takes 4.0 times as long as miqp." in finding(Contest(comparison))
 
 
 def test_banks_stand_beside_new_dg():

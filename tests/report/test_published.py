@@ -5,7 +5,6 @@ import pytest
 import feederbench
 from feederbench.cli.report import main
 from feederbench.config.composer import Composer
-from feederbench.record import CheckedClaim
 from feederbench.report.page.headline import finding
 from feederbench.report.published import _read, best_known, published_rows, rows_for
 from feederbench.report.statistics.comparison import Comparison
@@ -14,7 +13,7 @@ from feederbench.report.tables import published as tables
 from feederbench.runner.claims import TOLERANCE
 from feederbench.store import write_claims
 from feederbench.verify import initial_check
-from support.records import column, make_record, make_verdict
+from support.records import claim_on, column, make_record, make_verdict
 
 CASE1_INITIAL_KW = 169.881
 
@@ -39,13 +38,6 @@ def test_a_case_stands_beside_its_rows_with_the_difference():
     ]
     assert column(table, "difference_kw")[-1] == pytest.approx(115.70 - 115.748)
     assert (column(table, "checked_kw")[-1], column(table, "verdict")[-1]) == (115.748, "holds")
-
-
-def claim_on(record, label, printed_kw, ac_kw, verdict, **fields):
-    names = record.model_dump(include={"problem_id", "config", "network", "load"})
-    ac = make_verdict(ac_kw, violations=["bus 9 is unfed"] * (verdict == "violated"))
-    own = {"claimed_loss_kw": printed_kw, "verdict": verdict, "ac": ac}
-    return CheckedClaim(label=label, **names | own | fields)
 
 
 def test_checked_claims_stand_beside_the_runs_and_enter_no_test():

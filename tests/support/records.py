@@ -10,6 +10,7 @@ from feederbench import suite
 from feederbench.config.schema import SWEEP_KEYS, RunConfig
 from feederbench.record import (
     Bank,
+    CheckedClaim,
     Claim,
     Decisions,
     Environment,
@@ -165,6 +166,13 @@ def suite_runs(cases, seeds=range(10), budget=None, above=0.0, **fields):
         own["initial"] = make_verdict(3 * loss_kw)
         records += [make_record("mine", loss_kw, seed=seed, **own) for seed in seeds]
     return records
+
+
+def claim_on(record, label, printed_kw, ac_kw, verdict, **fields):
+    names = record.model_dump(include={"problem_id", "config", "network", "load", "objective"})
+    ac = make_verdict(ac_kw, violations=["bus 9 is unfed"] * (verdict == "violated"))
+    own = {"claimed_loss_kw": printed_kw, "verdict": verdict, "ac": ac}
+    return CheckedClaim(label=label, **names | own | fields)
 
 
 def printed(records):

@@ -158,13 +158,15 @@ def _scale(ax: Axes, measure: Measure, values: Sequence[float], narrow: bool = F
     if measure is GAP:
         scales.percent_scale(ax, "x", values, sparse=narrow)
     elif measure is TIME:
-        scales.log_scale(ax, "x", values, 3 if narrow else 5)
+        scales.log_scale(ax, "x", values, 4 if narrow else 5)
     elif values:
         # A least width, or differences in the solvers' last digits would fill the axis.
-        margin = max(0.08 * (max(values) - min(values)), 0.001 * max(map(abs, values)), 1e-12)
+        margin = max(0.08 * (max(values) - min(values)), 0.001 * max(map(abs, values))) or 0.001
         ax.set_xlim(min(values) - margin, max(values) + margin)
         ax.xaxis.set_major_locator(MaxNLocator(3 if narrow else 4, steps=[1, 2, 5, 10]))
-        if not 1e-4 < max(map(abs, values)) < 1e6:  # a common factor would run into the label
+        if (
+            not 1e-4 <= (max(map(abs, values)) or 1) < 1e6
+        ):  # a common factor would run into the label
             ax.xaxis.set_major_formatter("{x:.4g}")
         while narrow and len(ticks := _inside(ax)) * max(len(f"{t:g}") for t in ticks) > 15:
             ax.set_xticks(ticks[::2] if len(ticks) > 2 else ticks[:1])

@@ -37,7 +37,7 @@ def _vmin_above_best(cell: Cell) -> list[float]:
     best = cell.instance.best_cell and cell.instance.best_cell.best
     if not (best and best.ac and best.ac.vmin_pu):
         return []
-    return [round(vmin_pu - best.ac.vmin_pu, 6) for vmin_pu in VMIN.values(cell)]
+    return [round(vmin_pu - best.ac.vmin_pu, 4) for vmin_pu in VMIN.values(cell)]
 
 
 _VMIN_POOLED = Measure("", "", "Lowest voltage, less the best answer's (p.u.)", _vmin_above_best)

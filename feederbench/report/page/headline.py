@@ -15,6 +15,7 @@ from feederbench.report.statistics.grid import (
     Cell,
     Instance,
     Variant,
+    objective_words,
     open_lines,
     valid_value,
 )
@@ -144,7 +145,7 @@ def _standing(contest: Contest) -> list[str]:
     run = "median run" if any(len(cell.runs) > 1 for cell in cells) else "answer"
     side = "below" if above <= -0.005 else "above"
     sentence = f"The {run} of {variant.label} is {abs(above):.2f}% {side} the best known "
-    sentence += contest.comparison.words
+    sentence += objective_words(cell.instance for cell in cells)
     sentence += f", and {most}" * (len(bounded) == len(known))
     if len(known) > 1:
         sentence += f", on average over {len(known)} problems with a value on record"

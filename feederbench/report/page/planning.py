@@ -32,9 +32,10 @@ def _outages(comparison: Comparison) -> list[str]:
 
 
 def _savings(comparison: Comparison) -> list[str]:
-    """Where the saving in loss overstates that in import most, and the dearest assumption."""
+    """Where the saving in loss overstates that in import most, and what constant power costs."""
     found = savings(comparison)
-    saved, costs = [], []
+    saved = []
+    costs: dict[str, list[tuple[float, str]]] = {"loss": [], "import": []}
     for own in found:
         where = f"{own.feeder} with {load_name(own.example).removesuffix(' loads')} loads"
         loss, drawn = own.saved_kw(own.least_loss)
@@ -45,10 +46,16 @@ def _savings(comparison: Comparison) -> list[str]:
                 f"substations then supply {change}."
             )
             saved.append((loss - drawn, sentence))
-        if (extra := own.costs_kw[0]) is not None:
-            sentence = f"Planning as if loads were of constant power costs at most {extra:z.2f} kW"
-            costs.append((extra, f"{sentence} of loss" + f", on {where}" * (extra >= 0.005) + "."))
-    return [max(own)[1] for own in (saved, costs) if own]
+        for name, extra in zip(costs, own.costs_kw, strict=True):
+            costs[name] += [] if extra is None else [(extra, where)]
+    sentences = [max(saved)[1]] if saved else []
+    parts = [
+        f"at most {extra:.2f} kW of {name} ({where})" if extra >= 0.005 else f"no {name}"
+        for name, own in costs.items()
+        for extra, where in sorted(own)[-1:]
+    ]
+    start = "Against the best plan for each, planning as if loads were of constant power costs"
+    return sentences + [f"{start} {listed(parts)}."] * bool(parts)
 
 
 def _scenarios(comparison: Comparison) -> list[str]:

@@ -74,7 +74,7 @@ def sections(sheet: Sheet) -> Iterator[Section]:
     )
     measures = (distributions.GAP, distributions.TIME, distributions.VMIN)
     yield Section(
-        "Results",
+        "Results in detail",
         [
             *(table if first is not table else []),
             verdict.standing(comparison),

@@ -12,13 +12,14 @@ from feederbench.report.statistics.comparison import Comparison
 from feederbench.report.statistics.contest import Contest
 from feederbench.report.statistics.grid import (
     DRAW_PERCENT,
+    Cell,
     Instance,
     Variant,
 )
 from feederbench.report.statistics.per_problem import record_against, too_few_seeds
 from feederbench.report.statistics.ranks import Block
 from feederbench.report.statistics.terms import advantages
-from feederbench.report.text import counted, listed, seconds
+from feederbench.report.text import counted, listed, plain, seconds
 
 TIME_DRAW = 1.2  # times within this ratio are not told apart
 MOST_APART = 3  # problems that get a sentence each
@@ -27,16 +28,16 @@ _TESTS = "tests over the seeds at 5%, with Holm's correction"
 
 def verdict_finding(contest: Contest, block: Block) -> list[str]:
     if contest.agreed:
-        return [_agreement(contest), *_speed(block)]
+        return [_agreement(contest), *_races(block), *_speed(block)]
     differing = [instance for instance in block.instances if not instance.agreed]
     sentences = [*_favoured(contest, block), _result(contest, block)]
     if contest.bears_ranks and contest.reference is contest.comparison.chosen:
         sentences.insert(-1, _place(contest, block))
     elif contest.bears_ranks:
         sentences.append(_place(contest, block))
-    sentences += [*filter(None, [too_few_seeds(contest.duels)]), *_speed(block)]
+    sentences += [*filter(None, [too_few_seeds(contest.duels)]), *_races(block), *_speed(block)]
     if len(differing) > MOST_APART:
-        sentences.append(_tally(contest))
+        sentences += [_tally(contest)] * any(duel.p_value is not None for duel in contest.duels)
     else:
         sentences += [line for i in differing for line in _on_one_problem(contest, i)]
     sentences += _across(contest, block) if contest.bears_ranks else []
@@ -66,7 +67,8 @@ def _result(contest: Contest, block: Block) -> str:
         above += f", and {len(rest)} others from {scores[rest[0]]:.2f}% to {scores[rest[-1]]:.2f}%"
     else:
         above = listed([above, *(f"{v.label} {scores[v]:.2f}%" for v in rest)])
-    reach = f"{_names(always)} reach{'es' * (len(always) == 1)} {best} in every run"
+    who = _names(always) if len(always) <= 4 else f"{len(always)} of the {len(scores)} methods"
+    reach = f"{who} reach{'es' * (len(always) == 1)} {best} in every run"
     parts = [reach] * bool(always) + [above] * (len(always) < len(scores))
     return f"{start} {'; '.join(parts)}{end}"
 
@@ -183,7 +185,26 @@ def _speed(block: Block) -> list[str]:
         + f" ({time_s / order[0][0]:,.0f} times as long)" * (time_s > 3 * order[0][0])
         for time_s, variant in order
     ]
-    runs = (run for variant in block.variants for c in block.cells(variant) for run in c.runs)
-    stopped = any((run.runtime_s or 0) >= 0.95 * run.config["time_limit"] for run in runs)
+    stopped = any(_timed_out(cell) for variant in block.variants for cell in block.cells(variant))
     limit = " A run that its time limit stopped counts at that limit." * stopped
     return [f"{verdict}, by the {kind}: {listed(figures, 8)}.{limit}"]
+
+
+def _timed_out(cell: Cell) -> bool:
+    return any((run.runtime_s or 0) >= 0.95 * run.config["time_limit"] for run in cell.runs)
+
+
+def _races(block: Block) -> list[str]:
+    """A study's block of two methods sets them against each other."""
+    sentences = []
+    for name in dict.fromkeys(variant.block for variant in block.variants if variant.block):
+        times = {v: typical_time_s(block.cells(v)) or 0 for v in block.variants if v.block == name}
+        if len(times) == 2 and 0 < TIME_DRAW * min(times.values()) < max(times.values()):
+            fast, slow = sorted(times, key=times.__getitem__)
+            stopped = [any(map(_timed_out, block.cells(variant))) for variant in (fast, slow)]
+            ratio = f"{'at least ' * (stopped == [False, True])}{times[slow] / times[fast]:,.1f}"
+            sentences.append(
+                f"{plain(name)}: {plain(slow.example.method)} takes {ratio} times as long as "
+                f"{plain(fast.example.method)}."
+            )
+    return sentences

@@ -115,7 +115,7 @@ class Instance:
         """The lowest valid value of these runs, unless a lower one is published or on record."""
         found = [BestKnown(cell.lowest, "these runs") for cell in self.every_cell if cell.values]
         found += [
-            BestKnown(value, f"published: {plain(claim.label)}", 1e-5 * abs(value))
+            BestKnown(value, f"published: {plain(claim.label)}", 1e-4 * abs(value))
             for claim in self.claims
             if claim.ac and claim.ac.passed
             if (value := value_of(claim.ac, claim.objective)) is not None

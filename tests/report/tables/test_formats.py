@@ -10,14 +10,21 @@ from feederbench.report.page.sections import sections
 from feederbench.report.statistics.comparison import Comparison
 from feederbench.report.statistics.contest import Contest
 from feederbench.report.tables import planning as planning_tables
+from feederbench.report.tables import published, results
 from feederbench.report.tables.formats import METHOD, Column, Table, to_csv, to_latex, to_markdown
+from feederbench.report.tables.scenarios import savings_table, scenario_table
 from support.records import (
     AWKWARD_LABELS,
     METHODS,
+    claim_on,
     make_accuracy_study,
     make_awkward_study,
+    make_energy_study,
+    make_objectives_study,
+    make_scenario_study,
     make_study,
     make_tradeoff_study,
+    objective_record,
 )
 
 ROWS = [[label, -1.5] for label in AWKWARD_LABELS]
@@ -67,6 +74,17 @@ def test_latex_compiles_fits_a_two_column_page_and_keeps_labels(tmp_path, monkey
         with style.theme():
             for section in sections(style.Sheet(Contest(comparison))):
                 tables += [item for item in section.items if isinstance(item, Table) and item.rows]
+    claim = claim_on(
+        objective_record("ga", 1.2, "vsi"), "A long name of a method", 90, 110, "differs"
+    )
+    built = make_scenario_study()[2].decisions
+    quoted = Comparison(
+        make_awkward_study(), claims=[claim.model_copy(update={"decisions": built})]
+    )
+    tables += [published.published(quoted), published.causes(quoted)]
+    for records in (make_scenario_study(), make_energy_study(), make_objectives_study()):
+        makers = (scenario_table, savings_table, results.results, planning_tables.indices)
+        tables += [table for make in makers if (table := make(Comparison(records))).rows]
     body = "\\clearpage\n".join(map(to_latex, tables))
     assert all(part in body for part in ("(continued)", r"\begin{table*}", r"\begin{table}"))
     (tmp_path / "all.tex").write_text(
