@@ -8,6 +8,8 @@ from functools import cache
 from importlib import resources
 from typing import Any
 
+from pydantic import TypeAdapter
+
 from feederbench import suite
 from feederbench.config.schema import GeneratorConfig
 from feederbench.problem.problem import DEFAULT_VMAX_PU, DEFAULT_VMIN_PU
@@ -59,32 +61,16 @@ def _read(name: str) -> list[dict[str, str]]:
 def published_rows() -> tuple[PublishedRow, ...]:
     """Tables II and III of Mahdavi et al., the rivals' rows included."""
     causes = {row["key"]: row["cause"] for row in _read("causes")}
+    reader = TypeAdapter(PublishedRow)
 
     def parse(row: dict[str, str]) -> PublishedRow:
-        fields: dict[str, Any] = dict(row)
-        for name in (
-            "best_kw",
-            "worst_kw",
-            "mean_kw",
-            "deviation",
-            "time_s",
-            "vmin_pu",
-            "ac_kw",
-            "ac_vmin_pu",
-        ):
-            fields[name] = float(row[name]) if row[name] else None
-        fields["open_lines"] = tuple(map(int, row["open_lines"].split()))
+        texts = ("reference", "fault")
+        fields: dict[str, Any] = {k: v if v or k in texts else None for k, v in row.items()}
+        fields["open_lines"] = row["open_lines"].split()
         fields["cause"] = " ".join(causes[key] for key in row["cause"].split())
-        return PublishedRow(**fields)
+        return reader.validate_python(fields)
 
     return tuple(map(parse, _read("paper_results")))
-
-
-def rows_for(record: Record) -> list[PublishedRow]:
-    """The paper's rows for this run's problem: none, if any setting was changed."""
-    known = _known_problem(record)
-    key = (known["problem"], known["load"]) if known else None
-    return [row for row in published_rows() if (row.case, row.load) == key]
 
 
 class PaperClaim(CheckedClaim):
@@ -94,7 +80,8 @@ class PaperClaim(CheckedClaim):
 
 
 def paper_claims(record: Record) -> list[PaperClaim]:
-    """The same rows, as any other table of published plans stands in a report."""
+    """The paper's rows for this run's problem: none, if any setting was changed."""
+    known = _known_problem(record)
     return [
         PaperClaim(
             label=row.method,
@@ -111,7 +98,8 @@ def paper_claims(record: Record) -> list[PaperClaim]:
             ac=Verdict((row.fault,) * bool(row.fault), row.ac_kw, vmin_pu=row.ac_vmin_pu),
             row=row,
         )
-        for row in rows_for(record)
+        for row in published_rows()
+        if known and (row.case, row.load) == (known["problem"], known["load"])
     ]
 
 

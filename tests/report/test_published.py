@@ -6,7 +6,7 @@ import feederbench
 from feederbench.cli.report import main
 from feederbench.config.composer import Composer
 from feederbench.report.page.headline import finding
-from feederbench.report.published import _read, best_known, published_rows, rows_for
+from feederbench.report.published import _read, best_known, paper_claims, published_rows
 from feederbench.report.statistics.comparison import Comparison
 from feederbench.report.statistics.contest import Contest
 from feederbench.report.tables import published as tables
@@ -89,11 +89,11 @@ def test_claims_alone_are_reported(tmp_path, capsys):
 )
 def test_a_changed_case_is_not_the_papers(change):
     record = record_of("case=bus33_case1", change)
-    assert rows_for(record) == [] and best_known(record) is None
+    assert paper_claims(record) == [] and best_known(record) is None
 
 
 def test_an_edited_network_under_its_old_name_is_not_the_papers():
-    assert rows_for(record_of("case=bus33_case1", initial_kw=170.0)) == []
+    assert paper_claims(record_of("case=bus33_case1", initial_kw=170.0)) == []
 
 
 def test_the_best_known_loss_is_the_record_unless_a_run_matches_it():

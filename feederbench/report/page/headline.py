@@ -38,7 +38,7 @@ def finding(contest: Contest) -> list[str]:
         start = "No run gave an answer that passed the AC check."
         return [start, *planning_finding(comparison), *_failures(comparison)]
     sentences = planning_finding(comparison)
-    lead = max(1, len(sentences))
+    lead = len(sentences) or int(block is not None)
     if block is None:
         sentences += [*_load_law(comparison), _uncompared(comparison)]
     else:
@@ -62,17 +62,9 @@ def _uncompared(comparison: Comparison) -> str:
     ran = [variant for variant in comparison.variants if variant.attempted]
     if len(ran) > 1:
         return "No two methods ran the same problem, so the methods are not compared."
-    solved = [cell for cell in ran[0].cells if cell.valid]
-    start = f"{ran[0].label}, the only method run, gives"
-    if len(comparison.instances) == 1:
-        cell, instance = solved[0], solved[0].instance
-        value = f"{'mean ' * (len(cell.valid) > 1)}{instance.checked}"
-        mean = instance.shown(statistics.fmean(cell.values))
-        return (
-            f"The {value} from {ran[0].label}, the only method run, is {mean} on {instance.label}."
-        )
-    problems = counted(len(comparison.instances), "problem")
-    return f"{start} a checked answer on {len(solved)} of {problems}."
+    solved, problems = sum(bool(cell.valid) for cell in ran[0].cells), len(comparison.instances)
+    start = f"{ran[0].label}, the only method run, gives a checked answer"
+    return f"{start} on {solved} of {counted(problems, 'problem')}."
 
 
 def _load_law(comparison: Comparison) -> list[str]:

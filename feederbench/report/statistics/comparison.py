@@ -21,6 +21,7 @@ from feederbench.report.labels import (
 from feederbench.report.options import Options
 from feederbench.report.published import paper_claims
 from feederbench.report.statistics.grid import Cell, Instance, Variant, objective_words, valid_value
+from feederbench.report.statistics.terms import budget
 from feederbench.report.text import counted, listed, natural_order, plain
 from feederbench.store.proofs import confronted
 
@@ -277,7 +278,6 @@ def instance_order(instance: Instance) -> tuple[Any, ...]:
 
 def _variant_order(variant: Variant) -> tuple[Any, ...]:
     """Deterministic methods first, then local searches, metaheuristics and the user's own."""
-    budgeted = "evaluations" in method_settings(variant.example)
-    stochastic = variant.example.stochastic
+    kind = variant.is_plugin, bool(budget(variant.example)), variant.example.stochastic
     block = variant.example.block_index if variant.block else math.inf
-    return block or 0, variant.is_plugin, budgeted, stochastic, natural_order(variant.label)
+    return block or 0, kind, natural_order(variant.label)

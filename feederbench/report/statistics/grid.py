@@ -165,14 +165,10 @@ class Instance:
         return "AC loss" if self.example.objective == "loss" else self.words
 
     @property
-    def periods(self) -> int:
-        return len(self.example.hours)
-
-    @property
     def unit(self) -> str:
         """A snapshot's loss or import is a power, and that of a profile an energy."""
         unit = MEASURES[self.example.objective].unit
-        return "kWh" if unit == "kW" and self.periods > 1 else unit
+        return "kWh" if unit == "kW" and len(self.example.hours) > 1 else unit
 
     @cached_property
     def scale(self) -> float:

@@ -75,3 +75,9 @@ def imports(instance: Instance, after: Verdict | None) -> list[float | None]:
     """Before and after, where loads follow voltage."""
     states = (instance.example.initial, after)
     return [state.import_kw if state and instance.shows_import else None for state in states]
+
+
+def loss_saved_percent(before: Verdict | None, after: Verdict | None) -> float | None:
+    if not (before and before.loss_kw and after and after.loss_kw is not None):
+        return None
+    return 100 * (1 - after.loss_kw / before.loss_kw)

@@ -8,7 +8,7 @@ from feederbench.report.labels import with_names
 from feederbench.report.statistics.comparison import Comparison, instance_order
 from feederbench.report.statistics.families import families
 from feederbench.report.statistics.grid import Instance
-from feederbench.report.statistics.plans import best_run, shown_plan
+from feederbench.report.statistics.plans import best_run, loss_saved_percent, shown_plan
 from feederbench.verdict import Verdict
 
 FIGURES = ("loss_kw", "import_kw")
@@ -32,8 +32,7 @@ class Scenario:
     @property
     def reduction_percent(self) -> float | None:
         """In loss. A scenario that starts from another's answer is measured from the base too."""
-        before, after = (state.loss_kw if state else None for state in (self.base, self.plan.ac))
-        return 100 * (1 - after / before) if before and after is not None else None
+        return loss_saved_percent(self.base, self.plan.ac)
 
 
 def scenarios(comparison: Comparison) -> dict[str, list[Scenario]]:

@@ -2,11 +2,16 @@
 
 from itertools import groupby
 
-from feederbench.report.statistics import proofs
 from feederbench.report.statistics.comparison import Comparison
 from feederbench.report.statistics.families import swept, swept_keys
 from feederbench.report.statistics.grid import open_lines
-from feederbench.report.statistics.plans import best_run, equipment, imports
+from feederbench.report.statistics.plans import (
+    best_run,
+    equipment,
+    imports,
+    loss_saved_percent,
+    standing,
+)
 from feederbench.report.tables.formats import (
     IMPORTS,
     LOSS,
@@ -66,17 +71,12 @@ def limit_costs(comparison: Comparison) -> Table:
             for value, instance in family.items():
                 limit = f"{key} unset" if value is None else f"{key}={value:g}"
                 run = best_run(instance)
-                if not (instance.best_cell and run.ac and run.value is not None):
-                    ran = (cell for cell in instance.cells if cell.runs)
-                    status = "; ".join(dict.fromkeys(map(proofs.statuses, ran)))
-                    rows.append([label, limit, *[None] * 5, "", status])
-                    continue
-                before_kw = run.initial and run.initial.loss_kw
-                saving = 100 * (1 - (run.ac.loss_kw or 0) / before_kw) if before_kw else None
-                other = None if comparison.words == "loss" else run.value
-                figures = [other, run.ac.loss_kw, saving, run.ac.vmin_pu, run.ac.changes]
-                status = "optimal" if any(map(proofs.proved, instance.cells)) else "best found"
-                rows.append([label, limit, *figures, open_lines(run), status])
+                figures: list[Value] = [*[None] * 5, ""]
+                if instance.best_cell and (ac := run.ac):
+                    other = None if comparison.words == "loss" else run.value
+                    saved = loss_saved_percent(run.initial, ac)
+                    figures = [other, ac.loss_kw, saved, ac.vmin_pu, ac.changes, open_lines(run)]
+                rows.append([label, limit, *figures, standing(run)])
     return Table(
         "tradeoffs",
         "The result against a number that the sweep varies",
@@ -100,7 +100,7 @@ def energy(comparison: Comparison) -> Table:
     rows: list[list[Value]] = []
     for cell in comparison.cells:
         instance, best = cell.instance, cell.best
-        if instance.periods > 1 and best and best.ac and best.decisions:
+        if best and len(best.hours) > 1 and best.ac and best.decisions:
             hours, before_kw = sum(best.hours), best.initial.loss_kw if best.initial else None
             losses_kw = [run.ac.loss_kw or 0.0 for run in cell.valid if run.ac]
             rows.append(
@@ -110,7 +110,7 @@ def energy(comparison: Comparison) -> Table:
                     hours,
                     before_kw and before_kw * hours,
                     *spread([loss * hours for loss in losses_kw]),
-                    100 * (1 - (best.ac.loss_kw or 0) / before_kw) if before_kw else None,
+                    loss_saved_percent(best.initial, best.ac),
                     *(kw and kw * hours for kw in imports(instance, best.ac)),
                     best.ac.changes,
                     best.decisions.switch_operations,

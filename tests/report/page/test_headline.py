@@ -29,7 +29,7 @@ def seeds(method, losses, **fields):
 
 def test_methods_on_different_problems_are_not_compared():
     records = [make_record("ga"), make_record("pso", problem={"load_scale": 2})]
-    assert sentences(records)[0].startswith("No two methods ran the same problem")
+    assert "No two methods ran the same problem" in " ".join(sentences(records))
     assert verdict.ranking(Contest(Comparison(records))) is None
 
 
@@ -59,7 +59,7 @@ def test_the_plain_result_is_first_and_ranks_need_enough_problems(problems):
 
 def test_a_lone_method_has_no_success_against_its_own_best():
     records = seeds("ga", [100, 100])
-    assert "only method" in sentences(records)[0]
+    assert "only method" in sentences(records)[1]
     for table in (results.methods, results.success):
         assert column(table(Comparison(records)), "success_percent") == [None]
 

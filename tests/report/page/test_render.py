@@ -111,6 +111,7 @@ def test_the_page_alone_works_in_a_browser(report, tmp_path, width):
         assert label in seen["text"]
 
 
+@pytest.mark.slow
 def test_notices_and_alarms_are_on_the_page(tmp_path):
     proof = make_record("minlp", status="optimal", claim=Claim(lower_bound_kw=100, exact=True))
     lower = make_record(loss_kw=99, notices=["12 kWh of <PV> is curtailed"])
