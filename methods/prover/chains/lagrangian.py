@@ -28,6 +28,7 @@ _PASSES = 3  # each gives a valid bound, and expands around the least point of t
 # The duals grow along a chain, so the cap on a line's curvature allows this much more than those at
 # its tail suggest. Any cap gives a valid bound.
 _HEADROOM = 1.5
+_ANYWHERE = (-WIDE, WIDE), (-WIDE, WIDE)
 
 
 class Setting(NamedTuple):
@@ -79,13 +80,15 @@ def bound_states(
                     # The cost is linear in the commodity, so it is least at an end of its range.
                     for n in range(1 + (passed[0] < passed[1])):
                         best, centre = -np.inf, centres[t, end]
+                        given = graph, setting, ranges, t, end, duals[t], passed[n], centre, at
                         for _ in range(_PASSES):
-                            found, fall = _through_cost(
-                                graph, setting, ranges, t, end, duals[t], passed[n], centre, at
-                            )
+                            found, fall, rest = _through_cost(*given, _ANYWHERE)
                             best = found if found > best else best
                             if fall < accuracy:
                                 break
+                        if rest < -accuracy:
+                            far, near = _leave_centre(ranges.arcs[t, end], centre, rest, at)
+                            best = max(best, min(far, _through_cost(*given, near)[0]))
                         least = min(least, best)
                 cost[state] += weight[t] * least
 
@@ -124,16 +127,22 @@ def _through_cost(
     passed: float,
     centre: Floats,
     at: Tangents,
-) -> Pair:
-    """A bound from a quadratic in x that is exact at `centre`, and how far it falls from there."""
+    within: tuple[Pair, Pair],
+) -> tuple[float, float, float]:
+    """A bound for the head's P and Q `within` these ranges, from a quadratic around `centre`.
+
+    Also returns how far the quadratic falls from there, and what the wide ranges took off it.
+    """
     arc, tail, head, ends, m = ranges.arcs[t, end], duals[end], duals[end ^ 1], at.ends, at.square
     for k in range(3):
         centre[k] = clip(centre[k], arc[k, 0], arc[k, 1])
     linearise(graph, setting.buses[t], end, centre, at)
+    ps = max(arc[P, 0], within[0][0]), min(arc[P, 1], within[0][1])
+    qs = max(arc[Q, 0], within[1][0]), min(arc[Q, 1], within[1][1])
     box = (
         (arc[U, 0] - ends[TAIL_V, 0], arc[U, 1] - ends[TAIL_V, 0]),
-        (arc[P, 0] - centre[P], arc[P, 1] - centre[P]),
-        (arc[Q, 0] - centre[Q], arc[Q, 1] - centre[Q]),
+        (ps[0] - centre[P], ps[1] - centre[P]),
+        (qs[0] - centre[Q], qs[1] - centre[Q]),
     )
     tail_d = ends[TAIL_V, 0] - setting.usual[t, graph.junction[end]]
     head_d = ends[HEAD_V, 0] - setting.usual[t, graph.junction[end ^ 1]]
@@ -162,22 +171,48 @@ def _through_cost(
     d, d_off = tail_d + 0.5 * (box[0][0] + box[0][1]), 0.5 * (box[0][1] - box[0][0])
     lam = tail[LAM] + tail[KP] * d, abs(tail[KP]) * d_off
     mu = tail[MU] + tail[KQ] * d, abs(tail[KQ]) * d_off
-    nu = _sum(-head[KP], _middle(arc[P, 0], arc[P, 1]), -head[KQ], _middle(arc[Q, 0], arc[Q, 1]))
+    nu = _sum(-head[KP], _middle(*ps), -head[KQ], _middle(*qs))
     nu = nu[0] + head_nu, nu[1]
-    m[0, 0] += _add_excesses(graph, setting, t, end, lam, mu, nu, box, ranges.steps[t], at)
-    m[0, 0] += tail[PI] * sent - head[PI] * passed
+    raised = ps[0] - arc[P, 0], qs[0] - arc[Q, 0]
+    rest = _add_excesses(graph, setting, t, end, lam, mu, nu, box, raised, ranges.steps[t], at)
+    m[0, 0] += rest + tail[PI] * sent - head[PI] * passed
     size = abs(ends[TAIL_V, 0])
     for i in range(16):
         size += abs(m[i // 4, i % 4])
     if not (size < WIDE and at.response[TAIL_V] > LEAST_RESPONSE):
         centre[P] = centre[Q] = 0.0
-        return -np.inf, np.inf
+        return -np.inf, np.inf, 0.0
 
     x = at.response  # no longer needed
     value = lowest_triple(m, box, x)
     centre[P], centre[Q] = centre[P] + x[1], centre[Q] + x[2]
     centre[V] += ends[HEAD_V, 1] * x[0] + ends[HEAD_V, 2] * x[1] + ends[HEAD_V, 3] * x[2]
-    return value, m[0, 0] - value
+    return value, m[0, 0] - value, rest
+
+
+@subroutine
+def _leave_centre(
+    arc: Floats, centre: Floats, rest: float, at: Tangents
+) -> tuple[float, tuple[Pair, Pair]]:
+    """Ranges of P and Q around the last quadratic's least point, and its least value outside them.
+
+    They reach to where it has risen by about twice `rest`.
+    """
+    m, x, far = at.square, at.response, np.inf
+    p, q, u = centre[P] - x[1], centre[Q] - x[2], at.ends[TAIL_V, 0]
+    us = arc[U, 0] - u, arc[U, 1] - u
+    ps, qs = (arc[P, 0] - p, arc[P, 1] - p), (arc[Q, 0] - q, arc[Q, 1] - q)
+    reach = (-2 * rest / max(min(m[2, 2], m[3, 3]), 1 / WIDE)) ** 0.5
+    near_p, near_q = (x[1] - reach, x[1] + reach), (x[2] - reach, x[2] + reach)
+    for outside in (
+        ((ps[0], near_p[0]), qs),
+        ((near_p[1], ps[1]), qs),
+        (ps, (qs[0], near_q[0])),
+        (ps, (near_q[1], qs[1])),
+    ):
+        if outside[0][0] <= outside[0][1] and outside[1][0] <= outside[1][1]:
+            far = min(far, lowest_triple(m, (us, outside[0], outside[1]), x))
+    return far, ((centre[P] - reach, centre[P] + reach), (centre[Q] - reach, centre[Q] + reach))
 
 
 @subroutine
@@ -190,6 +225,7 @@ def _add_excesses(
     mu: Pair,
     nu: Pair,
     box: tuple[Pair, Pair, Pair],
+    raised: Pair,
     steps: Floats,
     at: Tangents,
 ) -> float:
@@ -198,6 +234,7 @@ def _add_excesses(
     The cost's slopes in P, Q and V^2 are (middle, radius), and go from the tail to the head. A
     line's excess |A|^2 / v costs at least k |A|^2, and |A|^2 = |L|^2 + (L + A)(A - L) for the
     linear part L of A. The last term is again linear in the excesses, so it joins the slopes.
+    The least P and Q of every line are `raised` as far as those of the head were.
     """
     first, last = graph.first_step[end], graph.first_step[end + 1] - 1
     lines, m, response = at.lines, at.square, at.response
@@ -208,7 +245,7 @@ def _add_excesses(
         step = graph.steps[k]
         cap = per_z * (step["r"] ** 2 + step["x"] ** 2) ** 0.5 / steps[k, V, 1]
         for n in range(2):
-            both = _both(lines[k, n], steps[k, n], steps[k, V], box)
+            both = _both(lines[k, n], steps[k, n], raised[n], steps[k, V], box)
             radius += cap * (abs(both[0]) + both[1]) * abs(lines[k, n, 4])
     moved = _sum(response[TAIL_P], lam, response[TAIL_Q], mu)
     nu = (
@@ -229,15 +266,15 @@ def _add_excesses(
         factor = clip(wanted, 0.0 if setting.merged else -cap, cap)
         if not wanted >= factor:
             for n in range(2):
-                low, high = _true_range(lines[k, n], known[n], known[V])
+                low, high = _true_range(lines[k, n], known[n], raised[n], known[V])
                 rest += (wanted - factor) * squared(low, high)[1]
         for i in range(1, 4):
             for j in range(1, 4):
                 m[i, j] += factor * (
                     lines[k, 0, i] * lines[k, 0, j] + lines[k, 1, i] * lines[k, 1, j]
                 )
-        off_p = _both(lines[k, P], known[P], known[V], box)
-        off_q = _both(lines[k, Q], known[Q], known[V], box)
+        off_p = _both(lines[k, P], known[P], raised[0], known[V], box)
+        off_q = _both(lines[k, Q], known[Q], raised[1], known[V], box)
         lam = _sum(1.0, _sum(1.0, lam, factor, off_p), 2.0, _sum(a, current, r, nu))
         mu = _sum(1.0, _sum(1.0, mu, factor, off_q), 2.0, _sum(c, current, x, nu))
         nu = _sum(1.0, _sum(1.0, nu, -a * a - c * c, current), -factor, _sum(a, off_p, c, off_q))
@@ -261,16 +298,18 @@ def _sum(f: float, a: Pair, g: float, b: Pair) -> Pair:
 
 
 @subroutine
-def _true_range(line: Floats, power: Floats, voltage: Floats) -> Pair:
+def _true_range(line: Floats, power: Floats, raised: float, voltage: Floats) -> Pair:
     """Of A."""
     low, high = scaled(-line[0], voltage[0], voltage[1])
-    return power[0] + low, power[1] + high
+    return min(power[0] + raised, power[1]) + low, power[1] + high
 
 
 @subroutine
-def _both(line: Floats, power: Floats, voltage: Floats, box: tuple[Pair, Pair, Pair]) -> Pair:
+def _both(
+    line: Floats, power: Floats, raised: float, voltage: Floats, box: tuple[Pair, Pair, Pair]
+) -> Pair:
     """The middle and radius of L + A."""
-    low, high = _true_range(line, power, voltage)
+    low, high = _true_range(line, power, raised, voltage)
     for i in range(3):
         least, most = scaled(line[i + 1], box[i][0], box[i][1])
         low, high = low + least, high + most

@@ -17,8 +17,8 @@ from ..clock import stop_if_spent
 from .graph import Chains
 from .stubs import Folded, fold
 
-# Each pair is for demands that all rise and fall together, and for any others.
-_GROUPS, _SAMPLES = (32, 256), (2, 6)
+_GROUPS = 32, 256  # for demands that all rise and fall together, and for any others
+_SAMPLES = 2, 3, 6  # likewise; the second is for such demands where units may reach their limits
 _GROUPS_TIMES_BUSES, _SAMPLES_TIMES_CHAINS = 200_000, 2000  # keep a node to about a second
 _DIRECTIONS, _NEGLIGIBLE = 3, 0.05  # of the demands' principal components
 
@@ -39,7 +39,8 @@ def group_periods(grid: Grid, chains: int) -> Groups:
     kind = int(len(_principal(varied - varied.mean(axis=0))) > 1)
     most = _GROUPS[kind] if len(demand) > 3 * _GROUPS[kind] else len(demand)
     chosen, group = nearest_samples(grid, min(most, max(_GROUPS_TIMES_BUSES // len(grid.vmin), 2)))
-    samples = min(len(chosen), _SAMPLES[kind], max(_SAMPLES_TIMES_CHAINS // chains, 2))
+    samples = _SAMPLES[max(2 * kind, len(grid.dg_bus) > 0)]
+    samples = min(len(chosen), samples, max(_SAMPLES_TIMES_CHAINS // chains, 2))
     merged = any((part != part[chosen[group]]).any() for part in (grid.p, grid.q, grid.dg_p_max))
     if merged:  # the samples are the extremes, where limits bind, so they stay apart
         group = group + samples
@@ -66,21 +67,26 @@ def fold_groups(
         stop_if_spent(budget)
         part = select_periods(grid, rows)
         folded = fold(chains, part, voltage[rows])
-        buses, loads = _merge(folded.buses, part.weight), _merge(folded.loads, part.weight)
+        buses, loads = (
+            merge_loads(folded.buses, part.weight),
+            merge_loads(folded.loads, part.weight),
+        )
         means.append((buses[0], loads[0], folded.extremes.max(axis=0)))
         hulls.append((buses[1], loads[1], folded.extremes.max(axis=0)))
     mean, hull = (Folded(*map(np.array, zip(*parts, strict=True))) for parts in (means, hulls))
     return mean, hull
 
 
-def _merge(loads: Records, weight: Floats) -> tuple[Records, Records]:
+def merge_loads(
+    loads: Records, weight: Floats, names: tuple[str, ...] = ("p", "q", "loss")
+) -> tuple[Records, Records]:
     """The mean and the hull of loads[T, L], each with the mean slope in V^2."""
     low, high = loads["low"], loads["high"]
     mean, hull = merged = np.zeros((2, loads.shape[1]), dtype=loads.dtype)
     empty = (low > high).any(axis=0)
     merged["low"] = np.where(empty, 1.0, low.min(axis=0))
     merged["high"] = np.where(empty, 0.0, high.max(axis=0))
-    for name in ("p", "q", "loss"):
+    for name in names:
         merged["d" + name] = slope = weight @ loads["d" + name]
         tilt = loads["d" + name] - slope
         least = loads[name] + np.minimum(tilt * low, tilt * high)

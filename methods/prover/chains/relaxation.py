@@ -14,7 +14,7 @@ from feederbench.powerflow.grid import Bools, Floats, Grid
 from .commodity import Commodity, generation_shares
 from .graph import Chains
 from .intervals import WIDE
-from .lagrangian import NU, Setting, bound_states
+from .lagrangian import KQ, NU, Setting, bound_states
 from .periods import fold_groups, group_means, group_periods
 from .programme.cholesky import new_system
 from .programme.columns import build, new_programme, read_mixture
@@ -60,6 +60,7 @@ class Relaxation:
         demand: Floats | None = None,
     ) -> None:
         self.chains, self.graph, self._grid = chains, chains.graph, grid
+        self._attempts = _ATTEMPTS
         voltage, period_loss = flow or _guess(grid)
         self.scale = max(float(period_loss @ grid.weight), 1e-9)
         groups = self.groups = group_periods(grid, chains.count)
@@ -85,6 +86,15 @@ class Relaxation:
         most = self._hull.extremes[:, 3] @ self.groups.weight + self.graph.opening_cost.sum()
         self._impossible = 2 * most + self.scale if self._hull.extremes.max() < WIDE else np.inf
 
+    def suit_wide_ranges(self) -> None:
+        """For one period: one attempt at each solve, with the duals of Q d held near 0.
+
+        At low voltages those would make Q's dual negative, where the load law's band costs most.
+        """
+        rows = self.system.row[:, [KQ, KQ + self.programme.width + 1]]
+        self.system.typical[rows[rows >= 0]] *= 1e4
+        self._attempts = 1
+
     def root(self) -> Node:
         centres = np.zeros((len(self._weight), 2 * self.chains.count, 3))
         centres[:, :, 2] = self._usual[: len(centres), self.graph.junction[: centres.shape[1]]]
@@ -96,7 +106,7 @@ class Relaxation:
         scale = max(parent.bound, self.scale)
         level = min(cutoff, 2 * scale if scale < 3 * self.scale else 10 * scale)
         setting = self.narrow(best)
-        for _ in range(_ATTEMPTS if setting else 0):
+        for _ in range(self._attempts if setting else 0):
             assert setting is not None
             node = Node(allowed, best.duals.copy(), centres.copy(), best.bound)
             promised = self._seek(node, setting, level, damping, parent.overstated)

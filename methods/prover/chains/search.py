@@ -11,27 +11,25 @@ import numpy as np
 
 from feederbench.method import Budget
 from feederbench.powerflow.dispatch import NO_SITES
-from feederbench.powerflow.evaluation import evaluate
-from feederbench.powerflow.grid import Bools, Floats, Grid
+from feederbench.powerflow.grid import Bools
 from feederbench.powerflow.loops import within_cap
 
 from ..clock import OutOfTime
-from ..dispatch.dual import DualBound
 from ..dispatch.leaves import Leaves
-from ..incumbent import VIOLATION_PU
-from ..proof import Proof, trusted
+from ..proof import Proof
 from . import SOURCE
 from .branching import Branching, score
 from .graph import find_chains
 from .relaxation import Node, Relaxation
+from .screening import Screen, first_groups
 from .topologies import nearest, remaining
 from .voltage_ranges import loose_limits, narrow_limits
 
 _ROOT_SOLVES = 6
 # So many topologies cost about as much as the nodes that they save. A dispatch makes each dearer.
 _FEW, _FEW_WITH_DG = 1000, 200
-# A kind of split is tried until it has this much evidence, but only so many kinds at a node.
-_EVIDENCE, _TRIALS, _PATIENCE = 8, 8, 4
+# Each kind of split is tried once before its record is trusted, but only so many kinds at a node.
+_TRIALS, _PATIENCE = 8, 4
 _ROUND_EVERY = 10
 _RESTART = 0.95  # loose limits are narrowed again once the incumbent has fallen to this share
 _MEMORY = 1e9  # bytes of open nodes, beyond which they keep no duals of their own
@@ -50,7 +48,7 @@ class BranchAndBound:
         self._known = self._narrowed_at = (
             np.inf
         )  # the incumbent's loss at the last refit, and start
-        self._dual: DualBound | None = None
+        self._screen: Screen | None = None
         self._open: list[tuple[float, int, Node]] = []
         self._order, self._turns, self._tried = count(), count(1), set[bytes]()
         self._settled = np.inf  # the least bound of the topologies that were settled one by one
@@ -68,7 +66,7 @@ class BranchAndBound:
         """Each solve expands around the flows of the last, so the first few gain much."""
         incumbent = self.incumbent
         if self._may_narrow():
-            self._narrowed_at, self._dual = incumbent.loss, None
+            self._narrowed_at, self._screen = incumbent.loss, None
             self.chains.limit_currents(self.grid, incumbent.loss)
             with suppress(OutOfTime):
                 self._narrowed = narrow_limits(
@@ -129,7 +127,7 @@ class BranchAndBound:
 
     def _solve(self, parent: Node, allowed: Bools, budget: Budget) -> Node:
         if self.incumbent.loss < self._known:
-            self._known, self._dual = self.incumbent.loss, None
+            self._known, self._screen = self.incumbent.loss, None
             self.chains.limit_currents(self.grid, self._known)
             with suppress(OutOfTime):
                 self.relaxation.refit(self.incumbent.voltage, budget)
@@ -145,11 +143,11 @@ class BranchAndBound:
         heapq.heappush(self._open, (node.bound, next(self._order), node))
 
     def _split(self, node: Node, budget: Budget) -> None:
-        """By what splits have gained before, after trying those that are little known."""
+        """By what splits have gained before, after trying those that are not yet known."""
         assert node.share is not None
         splits, moved, scores, evidence = self._branching.candidates(node.allowed, node.share)
-        known = np.flatnonzero(evidence >= _EVIDENCE)[:1]
-        trials = np.flatnonzero(evidence < _EVIDENCE)
+        known = np.flatnonzero(evidence)[:1]
+        trials = np.flatnonzero(evidence == 0)
         trials = trials[scores[trials] >= 0.1 * scores[known].max(initial=0)][:_TRIALS]
         best, children, bound, idle = -1.0, list[Node](), node.bound, 0
         room = min(self.cutoff - node.bound, self.relaxation.scale)
@@ -173,22 +171,21 @@ class BranchAndBound:
 
     def _finish(self, node: Node, budget: Budget) -> bool:
         """Bar the states that alone would reach the cutoff, and settle the rest if it is little."""
-        graph, periods = self.chains.graph, len(self.grid.weight)
+        graph = self.chains.graph
         reduced = np.zeros(len(node.allowed)) if node.reduced is None else node.reduced
         spare = self.cutoff - node.base
         node.allowed &= reduced < spare
         few = _FEW_WITH_DG if len(self.grid.dg_bus) else _FEW
-        most = -(-few * len(self.relaxation.groups.weight) // periods)
+        most = -(-few * len(self.relaxation.groups.weight) // first_groups(self.grid))
         states = remaining(graph, node.allowed, reduced, spare, most)
         if states is None:
             return False
         closed, opening = self.chains.closed(states), graph.opening_cost[states].sum(axis=1)
         bounds = np.maximum(node.base + reduced[states].sum(axis=1), node.bound)
-        step = max(1, 2_000_000 // self.grid.p.size)
-        for first in range(0, len(closed), step):
-            rows = slice(first, first + step)
-            if budget.remaining_s:
-                bounds[rows] = np.fmax(bounds[rows], self._screen(closed[rows]) + opening[rows])
+        self._screen = self._screen or Screen(self._narrowed, self.incumbent)
+        losses = bounds - opening
+        self._screen.raise_bounds(closed, losses, self.cutoff - opening, budget)
+        bounds = losses + opening
         for k in np.argsort(bounds).tolist():
             if bounds[k] >= self.cutoff:
                 break
@@ -202,19 +199,6 @@ class BranchAndBound:
             self._settled = min(self._settled, float(settled))
         return True
 
-    def _screen(self, closed: Bools) -> Floats:
-        """A quick bound on each of these radial topologies; inf where a limit is surely broken."""
-        grid, bounds = self.grid, np.zeros(len(closed))
-        if not len(grid.dg_bus):
-            scores = evaluate(grid, closed[:, None], *_no_units(grid, len(closed)))
-            broken = trusted(scores.violation) > VIOLATION_PU * len(grid.weight)
-            bounds = np.where(broken, np.inf, trusted(scores.loss))
-        if (unknown := bounds == 0).any():
-            self._dual = self._dual or DualBound(self._narrowed, self.incumbent.voltage)
-            found = self._dual(closed[unknown], self.incumbent.period_loss)
-            bounds[unknown] = trusted(found) @ grid.weight
-        return bounds
-
     def _round(self, node: Node, budget: Budget) -> None:
         assert node.share is not None
         closed = self.chains.closed(nearest(self.chains.graph, node.allowed, node.share)[None])
@@ -222,8 +206,3 @@ class BranchAndBound:
             self._tried.add(key)
             if within_cap(self.grid, closed)[0] and budget.remaining_s:
                 self.incumbent.offer_switches(closed, NO_SITES)
-
-
-def _no_units(grid: Grid, candidates: int) -> tuple[np.ndarray, Floats, Floats]:
-    output = np.empty((candidates, len(grid.weight), 0))
-    return np.empty((candidates, 0), dtype=np.int64), output, output

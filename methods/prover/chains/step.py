@@ -19,7 +19,7 @@ from ..proof import Proof
 from ..supply_bound import bound_by_supply
 
 HANDLES = ANY_DG
-_LARGEST = 2e7  # periods times buses; beyond this, the folded loads would not fit in memory
+_LARGEST = 1e7  # periods times buses, each of which takes some 300 bytes
 # Topologies times buses. So few are probed in less time than these kernels take to load.
 _FEW = 5e6
 # The model takes over unless the tree closes a quarter of its gap in this share of the time,
@@ -72,13 +72,8 @@ def _grow_while_it_gains(proof: Proof, budget: Budget) -> None:
         tree.grow(budget)
 
 
-def compile_chains() -> None:
-    """Compile the kernels, or load them from the cache on disk. The two parts share none."""
-    compile_chain_bounds()
-    compile_chain_duals()
-
-
 def compile_chain_bounds() -> None:
+    """Compile, or load from the cache on disk, all the kernels but the interior-point method."""
     from .graph import find_chains
     from .programme.columns import read_mixture
     from .relaxation import Relaxation

@@ -17,7 +17,9 @@ from .relaxation import Node, Relaxation
 
 # Choices of effort only: a limit this far from all the incumbent's voltages is loose, in p.u.
 _LOOSE = 0.1
-_ROUNDS, _ROOT_SOLVES = 6, 2
+_ROUNDS = 6
+# The bound falls with the square of the multiplier, so the best one grows as the root of the slack.
+_MULTIPLIER = 1.6
 
 
 def loose_limits(grid: Grid, voltage: Floats) -> np.ndarray:
@@ -77,24 +79,23 @@ def _at_junctions(
 ) -> Grid:
     """If loss + m (v - usual) is at least B in every plan, v is limited in all better plans."""
     usual, limits = incumbent.voltage[0] ** 2, np.array([grid.vmin, grid.vmax]) ** 2
-    # The load law's band is narrowest around the middle of the range.
-    middle = np.sqrt((limits[0] + usual) / 2)[None]
+    # The load law's band is narrowest if fitted near the middle of the range.
+    middle = np.sqrt(usual + 0.4 * (limits[0] - usual))[None]
     marker = np.eye(1, len(usual), chains.junction_bus[-1])[0]
     relaxation = Relaxation(
         chains, grid, (incumbent.voltage, incumbent.period_loss), budget, marker
     )
     relaxation.refit(middle, budget)
+    relaxation.suit_wide_ranges()
     root, cutoff = relaxation.root(), incumbent.loss
-    for _ in range(_ROOT_SOLVES):
-        root = relaxation.solve(root, root.allowed, cutoff, budget)
+    root = relaxation.solve(root, root.allowed, cutoff, budget)
     slack, first = cutoff - root.bound, 2 * chains.graph.first_state[chains.count]
     for upper, j in np.argwhere(loose).tolist():
         if not (slack > 0 and budget.remaining_s):
             break
         bus, load = chains.junction_bus[j], relaxation.mean.loads[0, first + j]
         relaxation.commodity = Commodity(chains, np.eye(1, len(usual), bus)[0])
-        # The multiplier that would leave a quarter of the distance, if the bound did not fall.
-        multiplier = 4 * slack / (usual[bus] - limits[upper, bus])
+        multiplier = (-1) ** upper * _MULTIPLIER * np.sqrt(slack * cutoff)
         kept = load["loss"], load["dloss"]
         load["loss"], load["dloss"] = kept[0] - multiplier * usual[bus], kept[1] + multiplier
         start = Node(root.allowed.copy(), root.duals, root.centres, root.bound - slack)

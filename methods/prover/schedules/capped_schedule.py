@@ -84,7 +84,3 @@ def _grow_trees(proof: Proof, costs: OpeningCosts, slack_kw: float, budget: Budg
     proof.nodes += sum(part.nodes for part in parts)
     plans = [part.incumbent.plan for part in parts]
     return np.array([p.closed[0] for p in plans if p is not None], bool).reshape(-1, len(grid.r))
-
-
-# The old names, until their last callers have moved.
-needs_tolls, prove_with_tolls, can_probe = needs_opening_costs, prove_capped_schedule, can_enumerate

@@ -9,7 +9,7 @@ from feederbench.method import Budget
 from feederbench.powerflow.dispatch import NO_SITES
 from feederbench.powerflow.grid import Bools, Grid, Ints
 
-from ..chains.step import search_chains
+from ..chains.step import search_chains, takes_chains
 from ..features import ANY_UNITS
 from ..proof import Proof
 from ..siting.step import bound_sites
@@ -24,8 +24,8 @@ def bound_horizon(
     grid: Grid, closed: Bools, gap: float, budget: Budget, site_bus: Ints = NO_SITES
 ) -> float | None:
     """In kW, for one topology throughout. `closed[1, M]` and the sites are a good answer."""
-    too_large = grid.site_units and grid.p[:, :, 0].size > _MOST_WITH_SITES
-    if grid.hourly or too_large or not grid.features <= HANDLES:
+    fits = grid.p[:, :, 0].size <= _MOST_WITH_SITES if grid.site_units else takes_chains(grid)
+    if grid.hourly or not (fits and grid.features <= HANDLES):
         return None
     if budget.remaining_s > _USUAL_S:
         budget = budget.portion(max(_SHARE, _USUAL_S / budget.remaining_s))

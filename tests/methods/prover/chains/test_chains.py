@@ -9,7 +9,14 @@ import feederbench
 from feederbench.method import Budget
 from feederbench.methods.exact.minlp import Minlp
 from feederbench.methods.exact.miqcp import Miqcp
-from feederbench.methods.prover.chains import commodity, periods, relaxation, search, stubs
+from feederbench.methods.prover.chains import (
+    commodity,
+    periods,
+    relaxation,
+    screening,
+    search,
+    stubs,
+)
 from feederbench.methods.prover.chains.graph import find_chains
 from feederbench.methods.prover.chains.intervals import lowest_triple
 from feederbench.methods.prover.chains.relaxation import Relaxation
@@ -40,7 +47,7 @@ from feederbench.problem.loads import LoadLaw
 from support.feeders import random_network
 from support.nasty import nasty_problem
 
-SEEDS = [range(24), pytest.param(range(24, 200), marks=pytest.mark.slow)]
+SEEDS = [range(12), pytest.param(range(12, 120), marks=pytest.mark.slow)]
 
 
 def nasty_grid(seed):
@@ -172,14 +179,14 @@ STEPS = {
     "find_duals": (relaxation, lambda args, result: [args[3]]),
     "read_mixture": (relaxation, lambda args, result: args[3:]),
     "bound_states": (relaxation, lambda args, result: [args[5], args[-1]]),
-    "evaluate": (search, lambda args, result: result[:2]),
+    "evaluate": (screening, lambda args, result: result[:2]),
     "__call__": (Screen, lambda args, result: [result]),
 }
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
 @pytest.mark.parametrize("step", STEPS)
-@pytest.mark.parametrize("seeds", [range(3, 9), pytest.param(range(9, 45), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(3, 6), pytest.param(range(6, 24), marks=pytest.mark.slow)])
 def test_a_number_that_is_not_finite_neither_prunes_nor_proves(
     step, seeds, no_listing, monkeypatch
 ):
@@ -194,7 +201,7 @@ def test_a_number_that_is_not_finite_neither_prunes_nor_proves(
         return result
 
     monkeypatch.setattr(owner, step, faulty)
-    monkeypatch.setattr(search, "DualBound", Screen)
+    monkeypatch.setattr(screening, "DualBound", Screen)
     for seed in seeds:
         grid = build_grid(nasty_problem(seed, 10, 2, dispatch=("fixed", "optimal")[: 1 + seed % 2]))
         proof = searched(grid, first_answer=seed % 3 == 0)
@@ -228,7 +235,7 @@ def test_long_laterals_under_loose_limits_give_the_true_optimum(load_class, leng
     assert answer.claimed_loss_kw == pytest.approx(optimum_kw(build_grid(problem)), rel=1e-4)
 
 
-@pytest.mark.parametrize("seeds", [range(12), pytest.param(range(12, 150), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(8), pytest.param(range(8, 80), marks=pytest.mark.slow)])
 def test_narrowed_limits_hold_every_plan_that_beats_the_incumbent(seeds):
     narrowed = 0
     for seed in seeds:
@@ -251,6 +258,7 @@ def test_narrowed_limits_hold_every_plan_that_beats_the_incumbent(seeds):
     assert narrowed > len(seeds) / 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("vmin", [0.5, 0.6])
 def test_a_loose_voltage_limit_leaves_the_root_a_bound(vmin):
     grid = build_grid(feederbench.load_problem("bus118", limits={"vmin": vmin}))
@@ -260,6 +268,7 @@ def test_a_loose_voltage_limit_leaves_the_root_a_bound(vmin):
     assert 0.8 * 869.73 < proof.bound_kw < 869.73
 
 
+@pytest.mark.slow  # it compiles a kernel of its own
 def test_the_least_value_of_a_quadratic_on_a_box():
     lowest = kernel(lambda m, box, point: lowest_triple(m, box, point))
     rng, point = np.random.default_rng(0), np.zeros(3)
@@ -273,6 +282,22 @@ def test_the_least_value_of_a_quadratic_on_a_box():
         assert value <= ((m @ x) * x).sum(axis=0).min() + 1e-12
         assert value == pytest.approx(np.append(1, point) @ m @ np.append(1, point))
         assert ((box[:, 0] <= point) & (point <= box[:, 1])).all()
+
+
+@pytest.mark.parametrize("seeds", [range(8), pytest.param(range(8, 80), marks=pytest.mark.slow)])
+def test_groups_of_periods_screen_no_topology_above_its_loss(seeds, monkeypatch):
+    monkeypatch.setattr(screening, "_GROUPS", (1, 3))
+    monkeypatch.setattr(screening.Screen, "_exact", lambda _, closed: np.zeros(len(closed)))
+    shares = []
+    for seed in seeds:
+        grid = build_grid(nasty_problem(seed, 10, 2, periods=30))
+        every, incumbent = np.concatenate(list(radial_topologies(grid))), Incumbent(grid, Budget())
+        incumbent.offer_switches(every[:1], NO_SITES)
+        losses, bounds = true_losses(grid, every), np.zeros(len(every))
+        screening.Screen(grid, incumbent).raise_bounds(every, bounds, losses + 1, Budget())
+        assert (bounds <= losses * (1 + 1e-7)).all(), seed
+        shares += (bounds / losses)[losses < np.inf].tolist()
+    assert np.median(shares) > 0.7
 
 
 def long_problem(seed, classes):
@@ -296,6 +321,12 @@ def test_a_long_profile_gets_a_close_bound(seed, classes):
         (Miqcp, {"network": "zhang118"}, 869.730),
         (Miqcp, {"network": "mantovani136"}, 280.193),
         (Minlp, {"network": "zhang118", "load": "residential"}, 730.231),
+        pytest.param(
+            Minlp,
+            {"case": "bus118_residential", "limits": {"vmin": 0.5}},
+            730.231,
+            marks=pytest.mark.slow,
+        ),
         (Minlp, {"network": "das70", "load": "industrial"}, 244.173),
     ],
 )

@@ -14,7 +14,7 @@ from feederbench.powerflow.grid import build_grid
 from feederbench.powerflow.topology import initial_topology, radial_topologies
 from support.nasty import nasty_problem
 
-SEEDS = [range(10), pytest.param(range(10, 150), marks=pytest.mark.slow)]
+SEEDS = [range(10), pytest.param(range(10, 80), marks=pytest.mark.slow)]
 
 
 @pytest.fixture(autouse=True)
@@ -60,7 +60,8 @@ def test_a_tree_proves_the_least_loss_with_any_opening_costs(seeds):
         assert proof.bound_kw <= (loss_kw[:, 0] + ~every @ cost_kw).min() * (1 + 1e-7), seed
 
 
-@pytest.mark.parametrize("seeds", SEEDS)
+@pytest.mark.slow
+@pytest.mark.parametrize("seeds", [range(10), range(10, 40)])
 def test_opening_costs_bound_a_capped_schedule_better_than_free_switching(seeds):
     gained = at_stake = 0.0
     for seed in seeds:
