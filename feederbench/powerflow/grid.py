@@ -100,22 +100,6 @@ class Grid(NamedTuple):
             *(self.base_kva if name.endswith(in_kw) else 1.0 for name in Figures._fields)
         )
 
-    @property
-    def _dg(self) -> NewUnits:
-        none = NewUnits("dg", 0, np.empty(0, int), 0, np.inf, 0, np.ones(len(self.weight)), 1, 0)
-        return next(
-            (k for k in self.new_units if k.kind == "dg"), none._replace(dispatch="optimal")
-        )
-
-    # For code that knows only new DG. Each goes with its last caller.
-    site_candidates = property(lambda self: self._dg.candidates)
-    site_p_max = property(lambda self: self._dg.size_max)
-    site_total = property(lambda self: self._dg.total)
-    site_q_max = property(lambda self: self._dg.q_max)
-    site_tan = property(lambda self: self._dg.q_share)
-    site_fixed = property(lambda self: self._dg.dispatch == "fixed")
-    site_availability = property(lambda self: self._dg.availability)
-
 
 def build_grid(problem: Problem) -> Grid:
     network = problem.network

@@ -12,7 +12,6 @@ from feederbench.powerflow.dispatch import (
     NO_SITES,
     compile_dispatch,
     optimise_dispatch,
-    with_sites,
 )
 from feederbench.powerflow.evaluation import compile_kernels, power_flow, smallest_problem
 from feederbench.powerflow.grid import Bools, Grid, Ints, build_grid
@@ -22,7 +21,7 @@ from feederbench.powerflow.periods import (
     sample_periods,
     select_periods,
 )
-from feederbench.powerflow.plan import Plan
+from feederbench.powerflow.plan import Plan, with_sites
 from feederbench.powerflow.topology import initial_topology
 from feederbench.problem import Problem
 from feederbench.problem.features import BASIC_FEATURES
@@ -78,12 +77,6 @@ def search_compilations(problem: Problem | None) -> tuple[Callable[[], object], 
         return compile_kernels, compile_moves
     decided = problem.new_units or any(unit.dispatch != "fixed" for unit in problem.generators)
     return (compile_dispatch,) if decided else ()
-
-
-def compile_search() -> None:
-    """Compile all that the local search uses, or load it from the cache on disk."""
-    compile_moves()
-    compile_dispatch()
 
 
 def compile_moves() -> None:

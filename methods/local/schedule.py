@@ -12,8 +12,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from feederbench.method import Budget
-from feederbench.powerflow.dispatch.program import figures_tie_periods
-from feederbench.powerflow.figures import DEVIATION, IMPORT, LOSS, VIOLATION
+from feederbench.powerflow.dispatch.program import figures_tie_periods, worst_figures
+from feederbench.powerflow.figures import IMPORT, LOSS, VIOLATION
 from feederbench.powerflow.grid import Bools, Floats, Grid, Ints
 from feederbench.powerflow.loops import within_cap
 from feederbench.powerflow.plan import operation_price
@@ -30,11 +30,10 @@ def period_costs(grid: Grid, rows: Floats) -> Floats:
 
     A schedule's value is the sum of the first over the periods, plus the largest of each other.
     """
-    worst = DEVIATION + np.flatnonzero(grid.objective[DEVIATION:VIOLATION])
     solved = np.isfinite(rows).all(axis=2, keepdims=True)
     priced = np.where(solved, rows[:, :, :VIOLATION], 0.0) * grid.objective[:VIOLATION]
     means = grid.weight * (priced[:, :, LOSS] + priced[:, :, IMPORT])
-    return np.where(solved, np.dstack([means, priced[:, :, worst]]), np.inf)
+    return np.where(solved, np.dstack([means, priced[:, :, worst_figures(grid)]]), np.inf)
 
 
 def least_value_schedule(

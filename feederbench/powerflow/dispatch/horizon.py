@@ -10,6 +10,7 @@ from feederbench.powerflow.dispatch.program import (
     MAX_TIED_PERIODS,
     figures_tie_periods,
     sizes_tie_periods,
+    worst_figures,
 )
 from feederbench.powerflow.evaluation import (
     check_decisions,
@@ -17,7 +18,7 @@ from feederbench.powerflow.evaluation import (
     score_plan,
     smallest_problem,
 )
-from feederbench.powerflow.figures import DEVIATION, IMPORT, VALUE, VIOLATION
+from feederbench.powerflow.figures import IMPORT, VALUE, VIOLATION
 from feederbench.powerflow.grid import Bools, Floats, Grid, Ints, build_grid
 from feederbench.powerflow.layout import plain
 from feederbench.powerflow.periods import sample_periods, select_periods
@@ -94,7 +95,7 @@ def _spare_the_means(grid: Grid, plan: Plan, rows: Floats, budget: Budget) -> Pl
     dispatcher = Dispatcher(grid._replace(objective=Figures(*means)), len(plan.site_bus), budget)
     dispatcher.feeder = dispatcher.feeder._replace(sums_voltages=True)
     found = dispatcher.solve(plan.closed[None], plan.site_bus)
-    used = DEVIATION + np.flatnonzero(grid.objective[DEVIATION:VIOLATION])
+    used = worst_figures(grid)
     no_worse = (found.rows[0][:, used] <= rows[:, used].max(axis=0)).all(axis=1)
     spared = (no_worse & (found.violation[0] == 0))[:, None]
     dg_p, dg_q = np.where(spared, np.array(found[:2])[:, 0], [plan.dg_p, plan.dg_q])

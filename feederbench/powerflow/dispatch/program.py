@@ -41,13 +41,18 @@ def sizes_tie_periods(grid: Grid, sites: int) -> bool:
     return len(grid.weight) > 1 and any(size_is_shared(grid, kind) for kind in grid.kinds(sites))
 
 
+def worst_figures(grid: Grid) -> Ints:
+    """Those of the objective's figures that are taken in the worst period."""
+    return DEVIATION + np.flatnonzero(grid.objective[DEVIATION:VIOLATION])
+
+
 def figures_tie_periods(grid: Grid) -> bool:
     """Whether a period's best use depends on the others: a worst figure is weighed against others.
 
     Loss in the mean and loss at the peak want the same of each period.
     """
     used = {LOSS if i == PEAK_LOSS else i for i in range(VIOLATION) if grid.objective[i]}
-    return len(grid.weight) > 1 and len(used) > 1 and any(grid.objective[DEVIATION:VIOLATION])
+    return len(grid.weight) > 1 and len(used) > 1 and len(worst_figures(grid)) > 0
 
 
 def tied_periods(grid: Grid, sites: int) -> int:
@@ -105,9 +110,8 @@ def build_program(grid: Grid, sites: int) -> Program:
     matrix, bounds, start = model.arrays()
     price = np.zeros(matrix.shape[1])
     price[size_column] = [unit_prices(grid, kind)[0] for kind in kinds]
-    worst = DEVIATION + np.flatnonzero(grid.objective[DEVIATION:VIOLATION])
     outputs = model.column, model.coefficient
-    return Program(*outputs, matrix, bounds, start, size_column, price, worst)
+    return Program(*outputs, matrix, bounds, start, size_column, price, worst_figures(grid))
 
 
 Series = Floats | float  # one number, or one for each block
