@@ -58,7 +58,7 @@ def _published(known: Sequence[suite.Reference], claims: Sequence[CheckedClaim])
             "Case": f"`{claim.case}`",
             "Label": claim.label,
             ">Printed kW": f"{claim.claimed_loss_kw}",
-            ">AC kW": _figure(claim.ac and claim.ac.loss_kw),
+            ">AC kW": _figure(claim.ac.loss_kw if claim.ac else None),
             "Finding": claim.reason,
             "Source": claim.source,
         }
@@ -128,7 +128,7 @@ def _best_published(
 ) -> tuple[float | None, CheckedClaim | None]:
     holding = [c for c in claims if c.problem_id == best.problem_id and c.verdict == "holds"]
     claim = min(holding, key=lambda c: value_of(c.ac, c.objective) or math.inf, default=None)
-    return claim and value_of(claim.ac, claim.objective), claim
+    return (value_of(claim.ac, claim.objective) if claim else None), claim
 
 
 def _plan(plan: Decisions) -> str:

@@ -71,7 +71,7 @@ def _score_all(
 ) -> None:
     periods, mask = len(network.weight), np.uint64(len(memo.entries) - 1)
     for b in range(len(closed)):
-        loss, violation, first = 0.0, 0.0, 0
+        loss, violation, first = 0.0, 0.0, np.int64(0)  # a literal would compile a second type
         while first < periods and loss < np.inf:
             last = _same_until(closed[b], first, periods)
             if not build_tree(network, tree, closed[b, first]):

@@ -76,6 +76,7 @@ class Replay(Method):
         return Answer(recorded_solution(problem, suite.references(self.name)[self.case].plan))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "case"), [(n, c) for n in PROBLEMS for c in PROBLEMS[n]])
 def test_the_best_known_plan_passes_the_ac_check_on_the_frozen_problem(name, case):
     record = feederbench.run(feederbench.load_problem(case), Replay(name, case))

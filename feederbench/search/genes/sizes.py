@@ -44,7 +44,7 @@ def new_sizing(grid: Grid, kind: NewUnits) -> Sizing:
     available, weight, objective = kind.availability, grid.weight, grid.objective
     if kind.dispatch == "optimal":
         weight = np.arange(len(net)) == (available * net.sum(axis=1)).argmax()
-    square = max((weight @ available**2) * (active + reactive**2), 1e-12)
+    square = max(float(weight @ available**2) * (active + reactive**2), 1e-12)
     demand = (weight * available) @ net / square
     per_loss = objective.loss_kw + objective.peak_loss_kw + objective.import_kw
     per_size = unit_prices(grid, kind)[0] - objective.import_kw * active * (grid.weight @ available)

@@ -100,6 +100,7 @@ end"""
 
 
 @octave
+@pytest.mark.slow
 def test_a_plain_search_is_restarted_and_searches_each_period(tmp_path):
     hourly = Problem(random_network(1), profile=Profile((0.5, 1), (1, 1)), switching="hourly")
     answer = solve(optimiser(tmp_path, PLAIN, "objective"), hourly, patience=10)
@@ -137,6 +138,7 @@ while data := os.read(ready := select.select([0, link], [], [])[0][0], 65536):
 
 
 @octave
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="the stand-in is a shell script")
 def test_the_route_by_which_matlab_is_reached_gives_the_same_answer(tmp_path):
     for name, text in STAND_IN.items():
