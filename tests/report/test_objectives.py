@@ -128,3 +128,12 @@ def test_import_is_shown_where_loads_follow_voltage():
     assert "3557.26 kW before, and 3596.46 kW" in printed([following])
     table = planning.indices(Comparison([constant, following]))
     assert column(table, "import_kw") == [None, 3596.462]
+
+
+def test_a_plan_judged_at_another_level_of_load_is_no_study_of_savings():
+    grown = {"problem": {"load_scale": 1.5}}
+    today = make_record("minlp", block="Today")
+    kept = make_record("given", given=True, source_id=today.id, block="Kept", **grown)
+    comparison = Comparison([today, kept, make_record("minlp", block="Planned", **grown)])
+    assert not scenarios.savings_table(comparison).rows
+    assert len(scenarios.scenario_table(comparison).rows) == 2

@@ -64,7 +64,7 @@ def test_claims_alone_are_reported(tmp_path, capsys):
     write_claims(tmp_path, [claim_on(make_record(), "=DE", 101, 101.2, "holds")])
     assert main([str(tmp_path)]) == 0
     assert "Of 1 published plan, the AC check confirms 1." in capsys.readouterr().out
-    assert "grid,published,'=DE,101,,,101.2" in (tmp_path / "tables/published.csv").read_text()
+    assert "grid,published,'=DE,101,101.2" in (tmp_path / "tables/published.csv").read_text()
 
 
 @pytest.mark.parametrize(

@@ -77,10 +77,11 @@ class Savings:
 
 def savings(comparison: Comparison) -> list[Savings]:
     """Where the runs set the least loss against the least import, or against such a plan."""
-    sources = {r.id for r in comparison.own if (r.load, r.objective) == ("constant_power", "loss")}
-    carried = {r.problem_id: r for r in comparison.given if r.source_id in sources}
     found = []
     for feeder, family in families(comparison.instances, "load", "objective").items():
+        constant = (i for i in family if (i.example.load, i.words) == ("constant_power", "loss"))
+        sources = {run.id for i in constant for cell in i.cells for run in cell.records}
+        carried = {r.problem_id: r for r in comparison.given if r.source_id in sources}
         classes: dict[str, dict[str, Record]] = defaultdict(dict)
         for instance in family:
             if instance.best_cell and instance.example.objective in ("loss", "import"):

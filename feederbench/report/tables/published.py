@@ -7,6 +7,7 @@ from feederbench.report.statistics.comparison import Comparison
 from feederbench.report.statistics.grid import Cell, Instance, open_lines
 from feederbench.report.statistics.plans import equipment
 from feederbench.report.tables.formats import (
+    LOSS,
     METHOD,
     OPEN_LINES,
     PROBLEM,
@@ -33,7 +34,8 @@ def published(comparison: Comparison) -> Table:
         "is the most by which the checked figure can lie above it, by the lower bound. Published "
         "rows enter no test, and their times are from other machines."
     )
-    if any(isinstance(claim, PaperClaim) for i in comparison.quoted for claim in i.claims):
+    paper = any(isinstance(claim, PaperClaim) for i in comparison.quoted for claim in i.claims)
+    if paper:
         note += " Mahdavi et al. give no dispatch, so each of their switch sets has its best."
     columns = [
         PROBLEM,
@@ -41,6 +43,8 @@ def published(comparison: Comparison) -> Table:
         METHOD,
         *spread_columns(comparison),
         valued(comparison, "checked", "AC check"),
+        Column("printed_loss_kw", "Printed loss (kW)", ".2f", optional=True),
+        LOSS._replace(spec=".2f", optional=True),
         _difference(comparison),
         Column("above_optimum_percent", "Above optimum (%)", ".2f"),
         OPEN_LINES,
@@ -50,16 +54,24 @@ def published(comparison: Comparison) -> Table:
         PROVED_BY,
         Column("verdict", "Verdict"),
     ]
-    for n in range(3, 7):
-        columns[n] = columns[n]._replace(spec=columns[n].spec.replace(".3f", ".2f"))
-    return Table("published", "Measured and published figures", note, columns, rows)
+    # Only the paper prints a spread and a time to set ours beside.
+    unprinted = () if paper else ("worst", "mean", "difference", "time", "proved")
+    kept = [n for n, column in enumerate(columns) if not column.name.startswith(unprinted)]
+    return Table(
+        "published",
+        "Measured and published figures",
+        note,
+        [c._replace(spec=".2f") if (c := columns[n]).spec == ".3f" else c for n in kept],
+        [[row[n] for n in kept] for row in rows],
+    )
 
 
 def _measured(cell: Cell) -> list[Value]:
     assert cell.best and cell.best.ac
     return [
         *(cell.instance.label, "measured", cell.variant.label, *spread(cell.values)),
-        *(cell.lowest, None, proofs.above_optimum_percent(cell.instance, cell.lowest)),
+        *(cell.lowest, None, None if cell.best.objective == "loss" else cell.best.ac.loss_kw),
+        *(None, proofs.above_optimum_percent(cell.instance, cell.lowest)),
         *(open_lines(cell.best), _units(cell.best.decisions), cell.best.ac.vmin_pu),
         *(cell.time_s, proofs.proved_by(cell), ""),
     ]
@@ -68,11 +80,13 @@ def _measured(cell: Cell) -> list[Value]:
 def _quoted(instance: Instance, claim: CheckedClaim) -> list[Value]:
     row = claim.row if isinstance(claim, PaperClaim) else None
     checked = value_of(claim.ac, claim.objective)
+    losses = claim.claimed_loss_kw, claim.ac.loss_kw if claim.ac else None
     valid = checked is not None and claim.verdict != "violated"
     return [
         *(instance.label, "published", plain(claim.label), _printed(claim)),
         *((row.worst_kw, row.mean_kw) if row else (None, None)),
-        *(checked, _less_ours(instance, claim)),
+        *(checked, *((None, None) if claim.objective == "loss" else losses)),
+        _less_ours(instance, claim),
         proofs.above_optimum_percent(instance, checked or 0.0) if valid else None,
         *(open_lines(claim), _units(claim.decisions), claim.ac.vmin_pu if claim.ac else None),
         *(row.time_s if row else None, "", claim.verdict),
@@ -88,8 +102,6 @@ def causes(comparison: Comparison) -> Table:
             PROBLEM,
             Column("method", "Published method"),
             _difference(comparison),
-            Column("printed_loss_kw", "Printed loss (kW)", ".2f", optional=True),
-            Column("loss_kw", "AC loss (kW)", ".2f", optional=True),
             Column("cause", "Cause"),
         ],
         [
@@ -97,8 +109,6 @@ def causes(comparison: Comparison) -> Table:
                 instance.label,
                 plain(claim.label) + f" ({plain(claim.source)})" * bool(claim.source),
                 _less_ours(instance, claim),
-                None if claim.objective == "loss" else claim.claimed_loss_kw,
-                None if claim.objective == "loss" or not claim.ac else claim.ac.loss_kw,
                 public(claim.reason),
             ]
             for instance in comparison.quoted

@@ -103,7 +103,7 @@ def test_the_page_alone_works_in_a_browser(report, tmp_path, width):
     flags += [f"--user-data-dir={tmp_path / 'profile'}", (tmp_path / "probe.html").as_uri()]
     done = subprocess.run([CHROMIUM, *flags], capture_output=True, timeout=120, check=True)
     seen = json.loads(html.unescape(re.search(r'id="out">(.*?)</pre>', done.stdout.decode())[1]))
-    assert seen["first"].startswith("On <b>_&%, ")
+    assert seen["first"].startswith(r"$\x$ did not run on equal terms")
     assert len(seen["images"]) == sum(path.suffix == ".svg" for path in report)
     assert all(seen["images"]) and all(seen["links"])
     assert (seen["injected"], seen["overflow"]) == (0, 0)
