@@ -21,6 +21,7 @@ CHANGES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("change", CHANGES)
 def test_the_cache_notices_a_change_in_another_file(tmp_path, change):
     names, body, other, first, second, expected = CHANGES[change]
