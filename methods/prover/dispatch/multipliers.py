@@ -60,6 +60,7 @@ def bound_plans(
     sizes. `share[T]` is a period's weight within its block.
     """
     length, roots = len(share) // len(enough), 0
+    sides, work, tree = state.sides, state.work, state.tree  # quicker than passing the state on
     for row in range(len(closed)):
         for first in range(0, len(share), length):
             last, step, final = -np.inf, 1.0, False
@@ -67,13 +68,14 @@ def bound_plans(
                 for t in range(first, first + length):
                     if closed.shape[1] > 1 or sweep + t == 0:
                         roots = _set_tree(state, closed[row, t])
-                    _gather_flows(state, t, roots)
-                    bound = _update_multipliers(state, t, roots)
+                    buses, units = state.buses[t], state.units[t]
+                    _gather_flows(sides, buses, work, tree, state.unit_bus, units, roots)
+                    bound = _update_multipliers(sides, buses, work, tree, roots)
                     bound = bounds[row, t] = bound - _move_units(state, t, share[t], step)
                     if balls.size and (final or not math.isfinite(bound)):
                         _voltage_balls(state, t, roots, balls)
                     if not math.isfinite(bound):
-                        _start_afresh(state.buses[t], state.units[t])
+                        _start_afresh(buses, units)
                 saved, mean = (
                     _move_sizes(state.units[first : first + length], state.sizes, step),
                     0.0,
@@ -112,10 +114,16 @@ def _set_tree(state: Sweep, closed: Bools) -> int:
 
 
 @subroutine
-def _gather_flows(state: Sweep, t: int, roots: int) -> None:
+def _gather_flows(
+    sides: Records,
+    buses: Records,
+    work: Records,
+    tree: Ints,
+    unit_bus: Ints,
+    units: Records,
+    roots: int,
+) -> None:
     """Towards the substations: the flows, and the nu that takes each bus's V^2 out of the sum."""
-    sides, work, tree, unit_bus = state.sides, state.work, state.tree, state.unit_bus
-    buses, units = state.buses[t], state.units[t]
     for k in range(len(buses)):
         bus, here = buses[k], work[k]
         dp, dq = bus["dp"] + here["g"], bus["dq"] + here["b"]
@@ -142,9 +150,11 @@ def _gather_flows(state: Sweep, t: int, roots: int) -> None:
 
 
 @subroutine
-def _update_multipliers(state: Sweep, t: int, roots: int) -> float:
+def _update_multipliers(
+    sides: Records, buses: Records, work: Records, tree: Ints, roots: int
+) -> float:
     """Away from the substations: lam, mu and the voltages. Returns the bound without units."""
-    sides, buses, work, tree, bound = state.sides, state.buses[t], state.work, state.tree, 0.0
+    bound = 0.0
     for n in tree[0, :roots]:
         work[n]["per_v"], work[n]["path"] = work[n]["g"], 0.0
     for k in range(roots, len(buses)):
@@ -190,7 +200,8 @@ def _move_units(state: Sweep, t: int, weight: float, step: float) -> float:
         lam, mu, tan = bus["lam"], bus["mu"], unit["tan"]
         curvature = 1e-12
         for other in unit_bus:
-            curvature += 2 * min(work[unit_bus[u]]["path"], work[other]["path"]) / bus["v"]
+            curvature += 2 * min(work[unit_bus[u]]["path"], work[other]["path"])
+        curvature /= bus["v"]
         most = lam * corners[0, u, 0] + mu * corners[1, u, 0]
         if sizes[u]["proportional"]:
             dp, dq = unit["p_high"] - unit["p_low"], unit["q_high"] - unit["q_low"]
