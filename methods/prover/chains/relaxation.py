@@ -66,7 +66,7 @@ class Relaxation:
         groups = self.groups = group_periods(grid, chains.count)
         graph, count = self.graph, len(groups.sample_weight)
         sampled = groups.sample_weight @ group_means(grid, groups.members[:count], period_loss)
-        self._weight = groups.sample_weight * self.scale / max(sampled, 1e-3 * self.scale)
+        self._weight = groups.sample_weight * self.scale / max(float(sampled), 1e-3 * self.scale)
         self._usual = group_means(grid, groups.members, voltage[:, chains.junction_bus] ** 2)
         self.refit(voltage, budget)
 
@@ -124,7 +124,7 @@ class Relaxation:
             if not budget.remaining_s:
                 break
         best.overstated = min(best.overstated, 0.01 * self.scale)
-        best.share = allowed * 0.5 if best.share is None else best.share
+        best.share = np.where(allowed, 0.5, 0.0) if best.share is None else best.share
         return best
 
     def narrow(self, node: Node) -> Setting | None:

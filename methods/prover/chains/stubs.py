@@ -58,7 +58,7 @@ def fold(chains: Chains, grid: Grid, voltage: Floats) -> Folded:
     most = 2 * extremes[:, 2].max() * vmax.max()
     anything = -most, 0, 2 * most, -most, 0, 2 * most, -most, 0, _LOWEST, highest, 1
     for records in (buses, loads):
-        sane = np.abs(records.view((float, len(LOAD)))) < WIDE
+        sane = np.abs(records.view((float, LOAD.itemsize // 8))) < WIDE
         records[~sane.all(axis=2)] = anything
     return Folded(buses, loads, extremes)
 
