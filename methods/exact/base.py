@@ -116,11 +116,10 @@ class TrueFlowMethod(ExactMethod):
             return None
         own = self.with_own_law(build_grid(problem))
         closed = ~np.isin(np.arange(len(own.r)), solution.open_lines[0])
-        all_dg = len(solution.sites) == problem.siting.units  # else banks would take their places
-        sites = np.array(
-            [unit.bus for unit in (*solution.sites, *solution.capacitors * all_dg)], int
-        )
-        return bound_horizon(own, closed[None], self.gap, budget, sites)
+        sites = [site.bus for site in solution.sites]
+        if len(sites) == problem.siting.units:  # else banks would take the places of DG
+            sites += [bank.bus for bank in solution.capacitors]
+        return bound_horizon(own, closed[None], self.gap, budget, np.array(sites, np.int64))
 
     @own_thread_pool()
     def prove(

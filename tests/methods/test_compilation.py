@@ -76,6 +76,7 @@ def first_uses(monkeypatch):
 def test_a_prepared_method_compiles_nothing_while_it_solves(name, first_uses):
     config, (used, forget) = Composer().resolve([f"method={name}"])["method"], first_uses
     method = instantiate(config | ({"evaluations": 200} if "evaluations" in config else {}))
+    late = {}
     for problem in kinds_of_problem(name):
         if not problem.features <= method.handles:
             continue
@@ -88,5 +89,6 @@ def test_a_prepared_method_compiles_nothing_while_it_solves(name, first_uses):
             method.solve(problem, 0, Budget(1.0))
         except Declined:
             continue
-        assert used == [], problem
+        late |= dict.fromkeys(used, problem)
+    assert late == {}
     assert [k.py_func.__qualname__ for k in our_kernels() if len(k.signatures) > 1] == []

@@ -86,5 +86,6 @@ def compile_leaves() -> None:
     """Compile what a leaf may need besides the dispatch, or load it from the cache on disk."""
     grid = build_grid(smallest_problem())
     closed, no_output = grid.normally_closed[None], np.empty((1, 0))
+    Leaves(Incumbent(grid, Budget()), 0.1).settle(closed, Budget())
     DualBound(grid, np.ones((1, 2)))(closed, np.zeros(1))
     IntervalBound(grid).least_value(Plan(closed, NO_SITES, no_output[0], no_output, no_output))
