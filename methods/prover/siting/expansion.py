@@ -75,7 +75,7 @@ def new_topology(grid: Grid, seen: Floats, supply: float, cutoff: float) -> Topo
     z, most = np.hypot(grid.r, grid.x), _most_current(grid, supply) ** 2
     lossless = grid.r <= _NEARLY_LOSSLESS * z
     each = _ALLOWANCE * cutoff / most / max(lossless.sum(), 1)
-    added_r = lossless * np.minimum(_LEAST_R_SHARE * z + 1e-14, each)
+    added_r = np.where(lossless, np.minimum(_LEAST_R_SHARE * z + 1e-14, each), 0.0)
     feeder, lines = lay_out(grid), np.zeros(len(grid.vmin), dtype=_LINE)
     allowance = float(added_r.sum() * most) if lossless.any() else 0.0
     return Topology(feeder, new_tree(feeder), lines, laws, seen, added_r, allowance, steepness)

@@ -58,6 +58,6 @@ def _search_under_cutoff(screener: Screener, budget: Budget) -> bool:
     while least[done] < screener.cutoff and budget.remaining_s and not screener.is_full:
         screener.report(least[done], SOURCE)
         last = min(done + _BATCH, 2 * done + 1, int(least.searchsorted(screener.cutoff)))
-        closed = np.unpackbits(packed[done:last], axis=1, count=len(grid.r))
-        done += screener.screen(closed.view(bool), budget)
+        bits = np.unpackbits(packed[done:last], axis=1, count=len(grid.r))
+        done += screener.screen(bits.view(bool), budget)
     return screener.conclude(least[done], SOURCE, budget)

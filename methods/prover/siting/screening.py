@@ -324,7 +324,7 @@ def _bound_set(
                     while k >= topology.feeder.roots:
                         points[k]["supply"][0] += output[u]
                         points[k]["supply"][1] += output[units + u]
-                        k = np.int64(lines[k]["parent"])
+                        k = int(np.int64(lines[k]["parent"]))
                 expand(topology, groups.loads[g], last, points, groups.terms[TRIAL, g:], sweep > 0)
             bound, estimate = bound_outputs(groups, TRIAL, nodes, shared, 1.0, screen.scale)
             # Another sweep can only bring the bound up to about the estimate.

@@ -167,14 +167,15 @@ def _eliminate(sets: Sets, level: int) -> None:
 @subroutine
 def _last_gains(sets: Sets, first: int, need: float) -> int:
     """Fill `last`, and count those that are not within `need`."""
-    last, points, tiny, count = sets.last, np.uint64(len(sets.last)), sets.tiny[0], 0
-    for i in range(np.uint64(first), points):
-        last[i] = 0.0
+    last, points, tiny = sets.last, np.uint64(len(sets.last)), sets.tiny[0]
+    count, begun = 0, False
     for c in range(len(sets.caps)):
         if sets.caps[c, -1] > 0:
-            here = sets.levels[-1, c]
+            here, count = sets.levels[-1, c], 0
             for i in range(np.uint64(first), points):
-                last[i] += here[POTENTIAL, i] ** 2 / max(here[PIVOT, i], tiny)
-    for i in range(np.uint64(first), points):
-        count += not last[i] <= need
-    return count
+                gain = here[POTENTIAL, i] ** 2 / max(here[PIVOT, i], tiny)
+                gain += last[i] if begun else 0.0
+                last[i] = gain
+                count += not gain <= need
+            begun = True
+    return count if begun else int(not need >= 0)  # `last` is then 0 throughout

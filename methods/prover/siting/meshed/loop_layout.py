@@ -103,7 +103,7 @@ def new_stack(loops: Loops, sets: Sets, most_sets: int) -> Stack:
 
 def supplied_by_new(grid: Grid, mesh: Mesh) -> Bools:
     """[groups, 2] whether new units can give P, and Q."""
-    return mesh.caps[:, :, len(grid.dg_bus) :].any(axis=2)
+    return mesh.caps[:, :, len(grid.dg_bus) :].max(axis=2) > 0
 
 
 def _given_supply(grid: Grid, mesh: Mesh) -> Floats:
