@@ -8,7 +8,7 @@ from feederbench.errors import InputError
 from feederbench.problem import Network
 from feederbench.readers.labels import line_positions
 from feederbench.readers.reading import Reading, as_list, as_typed, listed
-from feederbench.readers.validation import Where, validate_network
+from feederbench.readers.validation import Where, feeding_tree, validate_network
 
 _AT_BUSES = ("substations", "loads", "injections", "shunts")
 
@@ -51,10 +51,7 @@ def loop_closers(network: Network) -> list[int]:
 
 def unfed_buses(network: Network) -> list[int]:
     """Those that no switching can feed."""
-    groups = Groups(network)
-    groups.close(k for k, b in enumerate(network.branches) if b.switchable or not b.normally_open)
-    fed = {groups.find(substation.bus) for substation in network.substations}
-    return [bus for bus in range(len(network.buses)) if groups.find(bus) not in fed]
+    return sorted(range(len(network.buses)) - feeding_tree(network).keys())
 
 
 def buses_with_power(network: Network) -> set[int]:

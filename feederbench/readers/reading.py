@@ -143,19 +143,15 @@ def as_typed(key: str, value: str) -> str:
 
 def as_list(labels: Iterable[object]) -> str:
     """As the value of a key."""
+    from hydra.core.override_parser.types import Quote, QuotedString
 
     def item(label: object) -> str:
         plain = isinstance(label, int) or re.fullmatch(r"[A-Za-z]\w*", str(label), re.ASCII)
         if plain and str(label).lower() not in ("true", "false", "null", "inf", "nan"):
             return str(label)
-        return "'" + re.sub(r"(\\*)('|$)", _escaped, str(label)) + "'"
+        return QuotedString(str(label), Quote.single).with_quotes()
 
     return f"[{','.join(map(item, labels))}]"
-
-
-def _escaped(match: re.Match[str]) -> str:
-    """Hydra doubles backslashes only before a quotation mark."""
-    return 2 * match[1] + (match[2] and "\\'")
 
 
 def listed(labels: Sequence[object], most: int = 6) -> str:

@@ -60,7 +60,7 @@ def _faults(network: Network) -> Iterator[Fault]:
         if not (abs(element.p_kw) < LARGEST and abs(element.q_kvar) < LARGEST):
             power = f"{element.p_kw:g} kW and {element.q_kvar:g} kvar"
             yield "bus", element.bus, f"has a power of {power}; give finite, realistic figures"
-    feeding = _feeding_tree(network)
+    feeding = feeding_tree(network)
     unfed = [i for i in range(len(network.buses)) if i not in feeding]
     if unfed:
         others = f" (nor can {len(unfed) - 1} more)" if len(unfed) > 1 else ""
@@ -103,7 +103,7 @@ def _branch_faults(branch: Branch, buses: tuple[Bus, ...]) -> Iterator[str]:
             yield f"has a rating of {rating:g} A; give one above 0, or none"
 
 
-def _feeding_tree(network: Network) -> dict[int, Branch | None]:
+def feeding_tree(network: Network) -> dict[int, Branch | None]:
     """The branch that feeds each bus that can be fed, in order from the substations outward."""
     incident: list[list[Branch]] = [[] for _ in network.buses]
     for branch in network.branches:
@@ -149,7 +149,7 @@ def drops_pu(network: Network, gross: bool = False) -> list[float]:
         for at in elements:
             p_kw, q_kvar = sign * at.p_kw, sign * at.q_kvar
             kva[at.bus] += complex(abs(p_kw), abs(q_kvar)) if gross else complex(p_kw, q_kvar)
-    tree = [(bus, branch) for bus, branch in _feeding_tree(network).items() if branch is not None]
+    tree = [(bus, branch) for bus, branch in feeding_tree(network).items() if branch is not None]
     for bus, branch in reversed(tree):
         kva[_far_end(branch, bus)] += kva[bus]
     drop_pu = [0.0] * len(network.buses)

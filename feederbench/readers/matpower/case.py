@@ -77,7 +77,7 @@ def _line_to_neutral(buses: list[Row]) -> bool:
     """Whether every base voltage was written like 12/sqrt(3)."""
 
     def is_round(kv: float) -> bool:
-        return math.isclose(kv, float(f"{kv:.5g}"), rel_tol=1e-12)
+        return math.isclose(kv, tidy(kv, 5), rel_tol=1e-12)
 
     voltages = {row.cell["BASE_KV"] for row in buses}
     return bool(voltages) and all(

@@ -1,7 +1,6 @@
 """Numbers, flags and labels as people type them."""
 
 import datetime
-import math
 import re
 from collections.abc import Iterable
 from functools import lru_cache
@@ -94,7 +93,7 @@ def to_number(cell: Cell, marks: dict[str, str], unit: str = "") -> float:
         is_date = isinstance(cell, datetime.date)
         raise ValueError("was stored as a date, not a number" if is_date else "is not a number")
     value = cell if isinstance(cell, int | float) else _parse(str(cell), marks, unit)
-    if not abs(value) < 1e300 or math.isnan(value):
+    if not abs(value) < 1e300:  # also a NaN
         raise ValueError("is not a finite number")
     return float(value)
 

@@ -1,7 +1,5 @@
 """Which tables of a file or a folder make up the feeder."""
 
-from typing import NamedTuple
-
 from feederbench.errors import InputError
 from feederbench.readers.reading import Reading, UnclearColumns, listed
 from feederbench.readers.sheets.cells import is_plain_number
@@ -15,12 +13,8 @@ from feederbench.readers.tables.sources import Sources
 Peeked = dict[Sheet, list[Block]]  # the first rows of each sheet, and the tables in those
 
 
-class Found(NamedTuple):
-    blocks: list[Block]
-    sheets: list[Sheet]  # those whose titles and footnotes may give base values
-
-
-def find_tables(sources: Sources, reading: Reading) -> Found:
+def find_tables(sources: Sources, reading: Reading) -> tuple[list[Block], list[Sheet]]:
+    """Also gives the sheets whose titles and footnotes may give base values."""
     if len({len(names) for names in reading.column_lists}) < len(reading.column_lists):
         raise UnclearColumns("which of two lists of one length in read.columns is for which table")
     peeked = _peek(sources, reading)
@@ -53,7 +47,7 @@ def find_tables(sources: Sources, reading: Reading) -> Found:
         if not sheet.rows or (sheet in read and sources.whole(sheet) in used):
             reading.notify(sheet.notice)
     notes = [s for s in peeked if s not in found and s not in rest and not s.separator]
-    return Found(blocks, [*map(sources.whole, found), *notes])
+    return blocks, [*map(sources.whole, found), *notes]
 
 
 def _passed_over(sheet: Sheet, blocks: list[Block], reading: Reading) -> list[Shape]:

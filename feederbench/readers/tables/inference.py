@@ -5,6 +5,7 @@ Each finding fills a gap that nothing else in the table fills, and is named in a
 
 import re
 from collections.abc import Sequence
+from itertools import groupby
 
 from feederbench.readers.sheets.cells import Cell, is_plain_number
 from feederbench.readers.sheets.rows import HEAD_ROWS, Row
@@ -36,12 +37,8 @@ def completed(headings: list[Heading], below: Sequence[Row]) -> list[Heading]:
 
 
 def runs_of(headings: list[Heading]) -> list[list[Heading]]:
-    runs: list[list[Heading]] = []
-    for heading in headings:
-        if not runs or heading.position > runs[-1][-1].position + 1:
-            runs.append([])
-        runs[-1].append(heading)
-    return runs
+    runs = groupby(enumerate(headings), key=lambda pair: pair[1].position - pair[0])
+    return [[heading for _, heading in run] for _, run in runs]
 
 
 def _is_unknown(heading: Heading) -> bool:

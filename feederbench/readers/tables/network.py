@@ -26,8 +26,8 @@ _SYMBOLS |= {symbol.lower(): symbol for symbol in ("W", "kW", "MW", "Mvar", "VA"
 
 def read_tables(sources: Sources, reading: Reading) -> Network:
     """Keys that are lacking are noted, and tried by reading on: see `Reading.require_complete`."""
-    path, found = sources.path, find_tables(sources, reading)
-    parts = [Part(block, reading) for block in found.blocks]
+    blocks, sheets = find_tables(sources, reading)
+    parts = [Part(block, reading) for block in blocks]
     line_parts = [part for part in parts if part.kind == "lines"]
     bus_parts = [part for part in parts if part.kind == "buses"]
     for part in bus_parts:
@@ -37,7 +37,7 @@ def read_tables(sources: Sources, reading: Reading) -> Network:
         part.ignore(*["base_kv"] * any("base_kv" in other for other in bus_parts))
     settle_powers(bus_parts, line_parts)
     require_units(parts)
-    bases = Bases(parts, found.sheets, reading)
+    bases = Bases(parts, sheets, reading)
 
     bus_list = BusList(bus_parts, line_parts)
     marked = [at[row] for part, at in bus_list.of_rows.items() for row in marked_substations(part)]
@@ -50,6 +50,7 @@ def read_tables(sources: Sources, reading: Reading) -> Network:
         for row, line in reader.read(part, bus_list.ends[part], [bus.base_kv for bus in buses])
     }
     places = {"bus": bus_list.places, "branch": list(lines)}
+    path = sources.path
     name = path.resolve().name if path.is_dir() else path.stem
     powers = read_powers(bus_list.of_powers, bases)
     network = Network(name, buses, tuple(lines.values()), (), *powers)
