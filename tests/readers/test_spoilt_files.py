@@ -62,6 +62,7 @@ def test_tables(tmp_path, table, seed):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.slow
 def test_an_appendix_in_unknown_words(tmp_path, seed):
     text = (
         "Feeder 7, base voltage 11 kV\nNo.,Alku,Loppu,Ri (ohm),Xi (ohm),Teho (kW),Q (kvar),Tila\n"
@@ -106,6 +107,7 @@ def test_profiles(tmp_path, seed):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.slow
 def test_workbooks(tmp_path, seed):
     rng, clean, file = random.Random(seed), tmp_path / "clean.xlsx", tmp_path / "net.xlsx"
     write_tables(random_network(seed, buses=6, rich=True), clean)
