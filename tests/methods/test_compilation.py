@@ -34,7 +34,7 @@ def kinds_of_problem(name):
         yield load_problem("bus118")
         yield load_problem("bus118_dg")
         yield load_problem("bus69_siting")
-        yield load_problem("bus118_pv_capped", representative_periods=3)
+        yield load_problem("bus118_pv_capped")
 
 
 def our_kernels():
