@@ -72,7 +72,8 @@ def first_uses(monkeypatch):
         restore(kernel)
 
 
-@pytest.mark.parametrize("name", options("method"))
+# `program` needs a command, and scores through the same kernels as any metaheuristic.
+@pytest.mark.parametrize("name", sorted(set(options("method")) - {"program"}))
 def test_a_prepared_method_compiles_nothing_while_it_solves(name, first_uses):
     config, (used, forget) = Composer().resolve([f"method={name}"])["method"], first_uses
     method = instantiate(config | ({"evaluations": 200} if "evaluations" in config else {}))
