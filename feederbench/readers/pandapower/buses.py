@@ -8,6 +8,7 @@ from typing import Any
 from feederbench.errors import InputError
 from feederbench.problem import Bus, Injection, Load, LoadLaw, Shunt, Substation
 from feederbench.readers.pandapower.checks import in_use
+from feederbench.readers.pandapower.simbench import storage_curves
 from feederbench.readers.pandapower.source import GENERATION_SIGNS
 
 Positions = dict[int, int]  # the Network's bus, for each of the net's buses that takes part
@@ -70,7 +71,7 @@ def read_load(row: Any, position: Positions) -> Load:
     return Load(position[row.bus], row.p_mw * scale, row.q_mvar * scale, law, **_curves(row))
 
 
-def _curves(row: Any) -> dict[str, Any]:
+def _curves(row: Any, renamed: dict[str, str] | None = None) -> dict[str, Any]:
     """The names in the columns `profile`, as SimBench has it, and `q_profile`."""
 
     def name(cell: Any) -> str | None:
@@ -78,17 +79,19 @@ def _curves(row: Any) -> dict[str, Any]:
             cell = f"{cell:g}" * math.isfinite(cell)
         return (str(cell).strip().lower() or None) if isinstance(cell, str | int) else None
 
-    return {column: name(getattr(row, column, None)) for column in ("profile", "q_profile")}
+    names = {column: name(getattr(row, column, None)) for column in ("profile", "q_profile")}
+    return {column: text and (renamed or {}).get(text, text) for column, text in names.items()}
 
 
 def read_injections(net: Any, position: Positions) -> dict[tuple[str, int], Injection]:
     """By table and row."""
     found = {}
     for table, sign in GENERATION_SIGNS.items():
+        renamed = storage_curves(net) if table == "storage" else None
         for row in taking_part(net, table, position).itertuples():
             scale = 1000 * sign * row.scaling
             power = row.p_mw * scale, row.q_mvar * scale
-            found[table, row.Index] = Injection(position[row.bus], *power, **_curves(row))
+            found[table, row.Index] = Injection(position[row.bus], *power, **_curves(row, renamed))
     for row in taking_part(net, "ward", position).itertuples():
         power = -1000 * row.ps_mw, -1000 * row.qs_mvar
         found["ward", row.Index] = Injection(position[row.bus], *power)

@@ -32,6 +32,14 @@ def load_net(code: str) -> Any:
     return net
 
 
+def storage_curves(net: Any) -> dict[str, str]:
+    """The column that stands for each of them. SimBench gives generators' curves the same names."""
+    carried = net.get("profiles")
+    headings = carried.get("storage", ()) if isinstance(carried, dict) else ()
+    names = (str(heading).strip().lower() for heading in headings)
+    return {name: f"{name}_storage" for name in names}
+
+
 def carried_profile(net: Any, name: str, reading: Reading) -> Profile | None:
     """`net.profiles` holds tables of multipliers, with a row per period and a column `time`."""
     import pandas as pd
@@ -50,6 +58,7 @@ def carried_profile(net: Any, name: str, reading: Reading) -> Profile | None:
             values = pd.to_numeric(table[heading], errors="coerce").to_numpy(float, na_value=np.nan)
             curve, place = tuple(values.tolist()), f"{name}, profiles[{title!r}], column {heading}"
             key, known = str(heading).strip().lower(), next(iter(columns.values()), curve)
+            key = storage_curves(net)[key] if title == "storage" else key
             if not np.isfinite(values).all() or len(curve) != len(known):
                 if _is_named(net, key):
                     raise InputError(f"{place}: give a number in each of {len(known):,} rows")
@@ -68,7 +77,7 @@ def _is_named(net: Any, key: str) -> bool:
         cell for table in tables for c in ("profile", "q_profile") for cell in table.get(c, ())
     )
     names = {"load", *(str(cell).strip().lower() for cell in cells)}
-    return re.sub("_[pq]load$", "", key) in names or key in names
+    return re.sub("_([pq]load|storage)$", "", key) in names or key in names
 
 
 def _step_hours(times: Any, name: str, reading: Reading) -> float:

@@ -64,16 +64,20 @@ def test_a_table_needs_no_column_load_if_every_load_names_another(tmp_path):
 
 def replayed_kw(net, rows):
     """As SimBench's own helpers set the powers."""
-    curves = pd.concat([table.drop(columns="time") for table in net.profiles.values()], axis=1)
+    generation = [net.profiles.get(name, pd.DataFrame()) for name in ("renewables", "powerplants")]
+    curves = net.profiles | {"sgen": pd.concat(generation, axis=1)}
     losses_kw = []
     for row in rows:
-        now, at = copy.copy(net), curves.loc[row]
-        now["load"] = net.load.assign(
-            p_mw=net.load.p_mw * at[net.load.profile + "_pload"].to_numpy(),
-            q_mvar=net.load.q_mvar * at[net.load.profile + "_qload"].to_numpy(),
-        )
-        for table in ("sgen", "storage"):
-            now[table] = net[table].assign(p_mw=net[table].p_mw * at[net[table].profile].to_numpy())
+        now = copy.copy(net)
+        for table, column, suffix in (
+            ("load", "p_mw", "_pload"),
+            ("load", "q_mvar", "_qload"),
+            ("sgen", "p_mw", ""),
+            ("storage", "p_mw", ""),
+        ):
+            if len(net[table]):
+                shares = curves[table].loc[row, net[table].profile + suffix].to_numpy(float)
+                now[table] = now[table].assign(**{column: net[table][column] * shares})
         losses_kw.append(plain_loss_kw(now))
     return losses_kw
 
@@ -81,13 +85,13 @@ def replayed_kw(net, rows):
 def test_the_curves_that_a_net_carries():
     net, rng = with_pv(), np.random.default_rng(0)
     pp.create_storage(net, 5, 0.4, 1.0)
-    net.load["profile"], net.storage["profile"] = ["G0", "G0", "PV", "G0", "PV"], "battery"
+    net.load["profile"], net.storage["profile"] = ["G0", "G0", "PV", "G0", "PV"], "PV"
     time = pd.date_range("2016-01-01", periods=4, freq="15min").strftime("%d.%m.%Y %H:%M")
     names = ["G0_pload", "G0_qload", "PV_pload", "PV_qload"]
     net["profiles"] = {
         "load": pd.DataFrame(rng.uniform(-0.05, 1, (4, 4)), columns=names).assign(time=time),
         "renewables": pd.DataFrame({"time": time, "PV": [-1e-5, 0.2, 1, 0], "idle": np.nan}),
-        "storage": pd.DataFrame({"time": time, "battery": [-1, 0, 1, 0.5]}),
+        "storage": pd.DataFrame({"time": time, "PV": [-1, 0, 1, 0.5]}),
     }
     problem = load_problem(network=net, profile="own")
     assert problem.profile.hours == (0.25,) * 4
