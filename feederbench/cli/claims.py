@@ -63,15 +63,17 @@ def _bound(composer: Composer, rows: Sequence[Checked], records: Sequence[Record
     """It is worked out only where a printed figure beats every plan that passes the AC check."""
     instance, best = rows[0].instance, best_value(rows)
     bound = known_bound(instance, records)
-    doubted = any(row.at_most is not None and lies_below(row.at_most, best) for row in rows)
-    if bound is None and doubted and instance.problem.new_units:
+    # The bound of a wider problem may be too low to settle a claim.
+    printed = [row.at_most for row in rows if row.at_most is not None]
+    doubted = any(lies_below(x, best) and not (bound and lies_below(x, bound)) for x in printed)
+    if doubted and instance.problem.new_units and bound is None:
         log_once(["to learn whether a claim with new units lies below a bound, add method=minlp"])
-    elif bound is None and doubted:
+    elif doubted and not instance.problem.new_units:
         with tempfile.TemporaryDirectory() as out:
             keys = composer.resolve(_FOR_A_BOUND)
             config = rows[0].config | {key_of(o): keys[key_of(o)] for o in _FOR_A_BOUND}
             outcome = sweep(composer, [Task(config | {"out": out, "export": False})], [])
-        bound = known_bound(instance, outcome.records)
+        bound = known_bound(instance, [*records, *outcome.records])
     return None if bound is None or lies_below(best, bound) else bound
 
 
