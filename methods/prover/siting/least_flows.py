@@ -21,9 +21,10 @@ class LeastFlows(NamedTuple):
     """Powers are means weighted by the load's shape over time, in two directions of (P, Q)."""
 
     direction: Floats  # [2, 2] at right angles
-    shape: Floats  # [2] the mean and the peak of that shape, whose mean square is 1
+    shape: Floats  # [3] of that shape s, whose mean square is 1: its mean, peak, and rms of s^2
     demand: Floats  # [N, K, 2] at 1 p.u.
-    peak: Floats  # [N, K, 2] the greatest size of any period's part in that mean
+    rms: Floats  # [N, K, 2] over the periods, of the demand times the shape
+    peak: Floats  # [N, K, 2] likewise
     at_limits: Floats  # [N, 2] the least demand within the voltage limits
     supply: Floats  # [2] the most that units and the lines' own losses can take off a flow
     listed: Bools  # [2] new units act in this direction, and their sets are listed by these flows
@@ -64,8 +65,9 @@ def new_least_flows(
     buses = len(grid.vmin)
     flows = LeastFlows(
         direction=direction,
-        shape=np.array([mean.sum(), shape.max()]),
+        shape=np.array([mean.sum(), shape.max(), math.sqrt(grid.weight @ shape**4)]),
         demand=np.tensordot(mean, parts, 1),
+        rms=np.sqrt(np.tensordot(grid.weight * shape**2, parts**2, 1)),
         peak=(np.abs(parts).T * shape).T.max(axis=0),
         at_limits=at_limits,
         supply=supply,
@@ -104,13 +106,14 @@ def bound_by_flows(topology: Topology, least: LeastFlows, cutoff: float) -> tupl
         swing, v = math.sqrt(reach[k] * cutoff / v), v * line["gain"]
         if not LOWEST**2 < v < HIGHEST**2:
             return -np.inf, -np.inf
-        rise = (1 + swing * least.shape[1]) ** 2
+        rise = 1 + 2 * swing * least.shape[2] + (swing * least.shape[1]) ** 2
         least.weight[k] = line["cost"] * line["gain"] / min(v * rise, limits[bus, 1])
         for d in range(2):
             low = 0.0
             for i in range(len(laws)):
                 law, demand = laws[i], least.demand[bus, i, d]
-                demand -= least.peak[bus, i, d] * swing * (law["slope"] + law["curvature"] * swing)
+                demand -= least.rms[bus, i, d] * law["slope"] * swing
+                demand -= least.peak[bus, i, d] * law["curvature"] * swing**2
                 low += demand if v == 1 else demand * v ** law["half"]
             shunt = (
                 least.direction[d, 0] * line["shunt_g"] - least.direction[d, 1] * line["shunt_b"]
