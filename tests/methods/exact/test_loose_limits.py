@@ -1,4 +1,4 @@
-"""Ordinary problems on which release 0.2.0 gave a false proof or verdict, through the public API.
+"""Problems on which a loose limit or a default has given a false proof or verdict.
 
 The losses are from enumeration in plain pandapower, and 4.2676 kW is from Huy et al. (2023).
 """
@@ -7,6 +7,8 @@ import pytest
 
 from feederbench import Network, Profile, load_problem, run
 from feederbench.problem import Branch, Bus, Load, Substation
+from support.feeders import EXACT_CLASSES
+from support.nasty import random_trial
 
 TWO_LEVELS = Profile((1.0, 0.5), (1.0, 1.0))
 
@@ -64,3 +66,11 @@ def test_the_default_cap_on_q_is_named_and_can_be_lifted():
     assert any("q_max_kvar" in notice for notice in capped.notices)
     free = solved(q_max_kvar=None)
     assert (free.status, free.ac.loss_kw) == ("optimal", pytest.approx(4.2676, abs=0.0005))
+
+
+def test_a_badly_scaled_model_proves_no_voltage_objective():
+    problem = random_trial("objectives", 277, EXACT_CLASSES)
+    assert (problem.objective.name, problem.limits.vmin) == ("vmin", 0.01)
+    record = run(problem, "miqcp", warm_start=False)
+    assert record.status == "feasible"
+    assert (record.claim.objective_bound or 0) <= 0.007293
