@@ -121,6 +121,8 @@ def _by_problem(comparison: Comparison) -> Table:
             table.add_row(_line(row, widths, "" if cell.valid == cell.runs else "yellow"))
             for note in notes:
                 table.add_row(_note(note))
+        for line in _sources(instance):
+            table.add_row(Text(line))
         before, after = imports(instance, best_run(instance).ac if instance.best_cell else None)
         if before is not None and after is not None:
             text = f"Import: {before:.2f} kW before, and {after:.2f} kW under the best answer."
@@ -128,6 +130,17 @@ def _by_problem(comparison: Comparison) -> Table:
     if footnote := _footnote(comparison):
         table.add_row(Text(footnote, style="dim"))
     return table
+
+
+def _sources(instance: Instance) -> list[str]:
+    """A line for each source of a proof or a bound, with the methods that rest on it."""
+    methods: dict[str, list[str]] = {}
+    for cell in instance.cells:
+        if source := proofs.proved_by(cell):
+            words = "Proved by" if cell.runs[0].claim.proved else "Bound from"
+            mark = "*" * proofs.is_qualified(cell.runs[0])
+            methods.setdefault(f"{words} {source}", []).append(cell.variant.label + mark)
+    return [f"{source}: {', '.join(labels)}." for source, labels in methods.items()]
 
 
 def _footnote(comparison: Comparison) -> str:
@@ -148,8 +161,6 @@ def _heading(instance: Instance) -> str:
 
 def _row(cell: Cell, digits: int) -> list[str]:
     status = proofs.statuses(cell, "*")
-    if source := proofs.proved_by(cell):
-        status += f"{' ' if cell.runs[0].claim.proved else ', bound '}by {source}"
     time = "-" if cell.time_s is None else seconds(cell.time_s)
     if cell.best is None or cell.best.ac is None:
         return [cell.variant.label, *"------", time, status]
@@ -177,7 +188,7 @@ def _row(cell: Cell, digits: int) -> list[str]:
 def _widths(rows: list[list[str]]) -> list[int]:
     """Figures get the room that they need, and open lines what the names leave."""
     widths = [max(map(len, column)) for column in zip(_HEADER, *rows, strict=True)]
-    widths[_STATUS] = min(widths[_STATUS], len("enumeration,"))
+    widths[_STATUS] = min(widths[_STATUS], len("30 feasible,"))
     room = WIDTH - (sum(widths) - widths[0] - widths[_OPEN] + len(widths) - 1)
     names = (len(row[0]) for row in rows if len(row[0]) <= room - min(widths[_OPEN], 12))
     widths[0] = max([len(_HEADER[0]), *names])

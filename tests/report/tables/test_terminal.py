@@ -21,6 +21,16 @@ def test_a_proof_for_an_approximate_model_is_marked():
     assert "optimal*" in text and "own model only: lossless branch flow" in text
 
 
+def test_what_gave_a_proof_or_a_bound_stands_under_the_rows():
+    source = "branch and bound on chains"
+    proof, bound = Claim(proved=True, proved_by=source), Claim(proved_by="the supply")
+    records = [make_record(name, status="optimal", claim=proof) for name in ("miqcp", "minlp")]
+    lines = printed([*records, make_record("miqp", 101, claim=bound)]).splitlines()
+    assert [line.split()[-1] for line in lines[3:6]] == ["optimal", "optimal", "feasible"]
+    assert lines[6].startswith(f"Proved by {source}: ") and "miqcp" in lines[6]
+    assert "minlp" in lines[6] and lines[7].strip() == "Bound from the supply: miqp."
+
+
 def test_a_profile_is_shown_as_energy():
     text = printed([make_record(periods=24)])
     assert "kWh, 4800.00 before" in text and "2400.00" in text
