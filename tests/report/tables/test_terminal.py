@@ -23,7 +23,8 @@ def test_a_proof_for_an_approximate_model_is_marked():
 
 def test_what_gave_a_proof_or_a_bound_stands_under_the_rows():
     source = "branch and bound on chains"
-    proof, bound = Claim(proved=True, proved_by=source), Claim(proved_by="the supply")
+    proof = Claim(proved=True, exact=True, proved_by=source)
+    bound = Claim(proved_by="the supply")
     records = [make_record(name, status="optimal", claim=proof) for name in ("miqcp", "minlp")]
     lines = printed([*records, make_record("miqp", 101, claim=bound)]).splitlines()
     assert [line.split()[-1] for line in lines[3:6]] == ["optimal", "optimal", "feasible"]
