@@ -3,12 +3,12 @@
 import csv
 import io
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
 from textwrap import wrap
 from typing import NamedTuple
 
 from feederbench.files import guarded
+from feederbench.report.statistics.grid import Cell
 from feederbench.report.text import number, p_value, seconds, shorten
 
 Value = str | int | float | None
@@ -50,30 +50,30 @@ PROVED_BY = Column("proved_by", "Proved by", optional=True)
 STATUS = Column("status", "Status")
 RUNS = Column("runs", "Runs", "d")
 LOSS = Column("loss_kw", "AC loss (kW)", ".3f")
-IMPORTS = (
-    Column("initial_import_kw", "Import before (kW)", ".2f", optional=True),
-    Column("import_kw", "Import after (kW)", ".2f", optional=True),
-)
 FAILED = Column("failed", "Failed runs", "d")
 
 
-@dataclass
-class Table:
-    name: str
-    title: str
-    note: str
-    columns: Sequence[Column]
-    rows: Sequence[Sequence[Value]]
-    headings: int = 1  # the first columns, whose text is not repeated from row to row
+Row = dict[Column, Value]
 
-    def __post_init__(self) -> None:
-        kept = [
-            i
-            for i, column in enumerate(self.columns)
-            if not column.optional or any(row[i] not in (None, "") for row in self.rows)
+
+def named(cell: Cell) -> Row:
+    return {PROBLEM: cell.instance.label, METHOD: cell.variant.label}
+
+
+class Table:
+    """Every row has the same columns, in the order in which they are shown."""
+
+    def __init__(
+        self, name: str, title: str, note: str, rows: Iterable[Row], headings: int = 1
+    ) -> None:
+        self.name, self.title, self.note, rows = name, title, note, list(rows)
+        self.headings = headings  # the first columns, whose text is not repeated from row to row
+        self.columns = [
+            column
+            for column in dict.fromkeys(column for row in rows for column in row)
+            if not column.optional or any(row[column] not in (None, "") for row in rows)
         ]
-        self.columns = [self.columns[i] for i in kept]
-        self.rows = [[row[i] for i in kept] for row in self.rows]
+        self.rows = [[row[column] for column in self.columns] for row in rows]
 
     def shown(self, most: int | None = None) -> list[list[str]]:
         """The rows as text. A problem is named only in the first of its rows."""
@@ -81,7 +81,7 @@ class Table:
             [column.show(value) for column, value in zip(self.columns, row, strict=True)]
             for row in self.rows[:most]
         ]
-        if self.columns[0] == PROBLEM:
+        if self.columns[:1] == [PROBLEM]:
             for row, now, before in zip(rows[1:], self.rows[1:], self.rows, strict=False):
                 for i in range(self.headings):
                     row[i] = "" if now[: i + 1] == before[: i + 1] else row[i]

@@ -15,6 +15,7 @@ from feederbench.report.tables.formats import (
     TIME,
     VMIN,
     Column,
+    Row,
     Table,
     Value,
 )
@@ -56,14 +57,10 @@ def published(comparison: Comparison) -> Table:
     ]
     # Only the paper prints a spread and a time to set ours beside.
     unprinted = () if paper else ("worst", "mean", "difference", "time", "proved")
-    kept = [n for n, column in enumerate(columns) if not column.name.startswith(unprinted)]
-    return Table(
-        "published",
-        "Measured and published figures",
-        note,
-        [c._replace(spec=".2f") if (c := columns[n]).spec == ".3f" else c for n in kept],
-        [[row[n] for n in kept] for row in rows],
-    )
+    columns = [c._replace(spec=".2f") if c.spec == ".3f" else c for c in columns]
+    pairs = (zip(columns, row, strict=True) for row in rows)
+    kept = ({c: value for c, value in row if not c.name.startswith(unprinted)} for row in pairs)
+    return Table("published", "Measured and published figures", note, kept)
 
 
 def _measured(cell: Cell) -> list[Value]:
@@ -94,26 +91,20 @@ def _quoted(instance: Instance, claim: CheckedClaim) -> list[Value]:
 
 
 def causes(comparison: Comparison) -> Table:
+    def row(instance: Instance, claim: CheckedClaim) -> Row:
+        source = f" ({plain(claim.source)})" * bool(claim.source)
+        return {
+            PROBLEM: instance.label,
+            Column("method", "Published method"): plain(claim.label) + source,
+            _difference(comparison): _less_ours(instance, claim),
+            Column("cause", "Cause"): public(claim.reason),
+        }
+
     return Table(
         "published_causes",
         "Where the published rows come from, and why they differ",
         "The difference is the printed figure less the best of the runs here.",
-        [
-            PROBLEM,
-            Column("method", "Published method"),
-            _difference(comparison),
-            Column("cause", "Cause"),
-        ],
-        [
-            [
-                instance.label,
-                plain(claim.label) + f" ({plain(claim.source)})" * bool(claim.source),
-                _less_ours(instance, claim),
-                public(claim.reason),
-            ]
-            for instance in comparison.quoted
-            for claim in instance.claims
-        ],
+        [row(instance, claim) for instance in comparison.quoted for claim in instance.claims],
     )
 
 

@@ -14,6 +14,8 @@ from feederbench.report.statistics.grid import (
     FAILURE_GAP_PERCENT,
     SUCCESS_PERCENT,
     Cell,
+    Instance,
+    Variant,
     open_lines,
     why,
 )
@@ -29,16 +31,13 @@ from feederbench.report.tables.formats import (
     TIME,
     VMIN,
     Column,
+    Row,
     Table,
-    Value,
+    named,
 )
 from feederbench.report.text import capital, listed, public, titled
 
-_SUCCESS = (
-    Column("success_percent", "Success (%)", ".1f"),
-    Column("success_low_percent", "Low (%)", ".1f"),
-    Column("success_high_percent", "High (%)", ".1f"),
-)
+_REASON = Column("reason", "Reason")
 _SUCCESS_NOTE = (
     f"A run succeeds if it passes the AC check within {SUCCESS_PERCENT}% of the best known value. "
     "Low and high bound the 95% Wilson interval over seeds; a deterministic method has none."
@@ -62,27 +61,34 @@ def spread_columns(comparison: Comparison) -> list[Column]:
     return [valued(comparison, name, capital(name)) for name in ("best", "worst", "mean")]
 
 
-def results(comparison: Comparison) -> Table:
-    other = comparison.words != "loss"
+def _success(cells: Sequence[Cell]) -> Row:
+    rate, low, high = success_percent(cells)
+    return {
+        Column("success_percent", "Success (%)", ".1f"): rate,
+        Column("success_low_percent", "Low (%)", ".1f"): low,
+        Column("success_high_percent", "High (%)", ".1f"): high,
+    }
 
-    def row(cell: Cell) -> list[Value]:
+
+def results(comparison: Comparison) -> Table:
+    other, deviation = comparison.words != "loss", valued(comparison, "sd", "SD")
+
+    def row(cell: Cell) -> Row:
         best, measure = cell.best, MEASURES[cell.instance.example.objective]
         ac = best.ac if best else None
-        return [
-            cell.instance.label,
-            cell.variant.label,
-            titled(measure.words, measure.unit) if measure.words != comparison.words else "",
-            *spread(cell.values),
-            cell.deviation,
-            ac.loss_kw if ac and other else None,
-            open_lines(best) if best else "",
-            ac.vmin_pu if ac else None,
-            cell.time_s,
-            proofs.proved_by(cell),
-            proofs.statuses(cell),
-        ]
+        own = titled(measure.words, measure.unit) if measure.words != comparison.words else ""
+        return named(cell) | {
+            Column("objective", "Objective", optional=True): own,
+            **dict(zip(spread_columns(comparison), spread(cell.values), strict=True)),
+            deviation._replace(spec=".3g") if other else deviation: cell.deviation,
+            LOSS._replace(optional=True): ac.loss_kw if ac and other else None,
+            OPEN_LINES: open_lines(best) if best else "",
+            VMIN: ac.vmin_pu if ac else None,
+            TIME: cell.time_s,
+            PROVED_BY: proofs.proved_by(cell),
+            STATUS: proofs.statuses(cell),
+        }
 
-    deviation = valued(comparison, "sd", "SD")
     return Table(
         "results",
         "Results",
@@ -91,62 +97,46 @@ def results(comparison: Comparison) -> Table:
         f"{'Loss, open' if other else 'Open'} lines and lowest voltage are the best answer's, and "
         "time is the median. A status marked (own model) holds only for the method's approximate "
         "model. Proved by is what gave the final bound, also where a gap is left.",
-        [
-            PROBLEM,
-            METHOD,
-            Column("objective", "Objective", optional=True),
-            *spread_columns(comparison),
-            deviation._replace(spec=".3g") if other else deviation,
-            LOSS._replace(optional=True),
-            OPEN_LINES,
-            VMIN,
-            TIME,
-            PROVED_BY,
-            STATUS,
-        ],
         [row(cell) for cell in comparison.cells if cell.runs],
     )
 
 
 def winners(comparison: Comparison) -> Table:
-    rows: list[list[Value]] = []
-    for instance in comparison.instances:
-        known = instance.best_known
-        names = [cell.variant.label for cell in instance.winners]
-        best = listed(names, 16) or "no valid answer"
-        value, source = (known.value, known.source) if known else (None, "")
-        rows.append([instance.label, best, instance.before, value, source])
+    before = "initial_loss" if comparison.words == "loss" else "initial"
+
+    def row(instance: Instance) -> Row:
+        known, names = instance.best_known, [cell.variant.label for cell in instance.winners]
+        return {
+            PROBLEM: instance.label,
+            Column("best_methods", "Lowest"): listed(names, 16) or "no valid answer",
+            valued(comparison, before, "Before"): instance.before,
+            valued(comparison, "best_known", "Best known"): known.value if known else None,
+            Column("source", "Known from"): known.source if known else "",
+        }
+
     return Table(
         "best_by_problem",
         f"Lowest mean {comparison.words} on each problem",
         f"Failed runs are charged, and methods within {DRAW_PERCENT}% draw. This is no test. "
         "Before means today's switches, with the given DG at full output.",
-        [
-            PROBLEM,
-            Column("best_methods", "Lowest"),
-            valued(
-                comparison, "initial_loss" if comparison.words == "loss" else "initial", "Before"
-            ),
-            valued(comparison, "best_known", "Best known"),
-            Column("source", "Known from"),
-        ],
-        rows,
+        map(row, comparison.instances),
     )
 
 
 def gaps(comparison: Comparison) -> Table:
-    def row(cell: Cell) -> list[Value]:
+    def row(cell: Cell) -> Row:
         known = cell.instance.best_known
         proved = [100 * run.claim.gap for run in cell.valid if run.claim.gap is not None]
-        return [
-            cell.instance.label,
-            cell.variant.label,
-            known.value if known else None,
-            *spread(cell.gaps_percent if cell.measurable else []),
-            cell.failed,
-            cell.score if cell.measurable else None,
-            max(proved, default=None),
-        ]
+        best, worst, mean = spread(cell.gaps_percent if cell.measurable else [])
+        return named(cell) | {
+            valued(comparison, "best_known", "Best known"): known.value if known else None,
+            Column("best_gap_percent", "Best (%)", ".3f"): best,
+            Column("worst_gap_percent", "Worst (%)", ".3f"): worst,
+            Column("mean_gap_percent", "Mean (%)", ".3f"): mean,
+            FAILED: cell.failed,
+            Column("score_percent", "Score (%)", ".3f"): cell.score if cell.measurable else None,
+            Column("own_gap_percent", "Own gap (%)", ".3f"): max(proved, default=None),
+        }
 
     return Table(
         "gaps",
@@ -155,60 +145,40 @@ def gaps(comparison: Comparison) -> Table:
         f"charged {FAILURE_GAP_PERCENT:g}%, or twice the problem's worst valid gap if that is "
         "more. The own gap lies between a method's claim and its lower bound. A lone method with "
         "no value on record has only its own best to be measured against, and gets no gaps.",
-        [
-            PROBLEM,
-            METHOD,
-            valued(comparison, "best_known", "Best known"),
-            Column("best_gap_percent", "Best (%)", ".3f"),
-            Column("worst_gap_percent", "Worst (%)", ".3f"),
-            Column("mean_gap_percent", "Mean (%)", ".3f"),
-            FAILED,
-            Column("score_percent", "Score (%)", ".3f"),
-            Column("own_gap_percent", "Own gap (%)", ".3f"),
-        ],
         [row(cell) for cell in comparison.cells if cell.score is not None],
     )
 
 
 def success(comparison: Comparison) -> Table:
-    return Table(
-        "success",
-        "Success rate on each problem",
-        f"{_SUCCESS_NOTE} A dash: there is only the method's own best to measure it against.",
-        [PROBLEM, METHOD, RUNS, Column("successes", "Successes", "d"), *_SUCCESS],
-        [
-            [
-                c.instance.label,
-                c.variant.label,
-                len(c.runs),
-                len(c.successes) if c.measurable else None,
-                *success_percent([c] if c.measurable else []),
-            ]
-            for c in comparison.cells
-            if c.score is not None
-        ],
-    )
+    def row(cell: Cell) -> Row:
+        return named(cell) | {
+            RUNS: len(cell.runs),
+            Column("successes", "Successes", "d"): len(cell.successes) if cell.measurable else None,
+            **_success([cell] if cell.measurable else []),
+        }
+
+    note = f"{_SUCCESS_NOTE} A dash: there is only the method's own best to measure it against."
+    rows = [row(cell) for cell in comparison.cells if cell.score is not None]
+    return Table("success", "Success rate on each problem", note, rows)
 
 
 def methods(comparison: Comparison) -> Table:
-    rows: list[list[Value]] = []
-    for variant in comparison.ranking:
+    def row(variant: Variant) -> Row:
         cells = variant.scored
-        mean_gaps = [statistics.fmean(c.gaps_percent) for c in variant.measured if c.valid]
-        rows.append(
-            [
-                variant.label,
-                len(cells),
-                len(variant.cells) - len(variant.attempted),
-                variant.wins if variant.contested else None,
-                sum(len(cell.runs) for cell in cells),
-                sum(cell.failed for cell in cells),
-                *success_percent(variant.measured),
-                statistics.fmean(mean_gaps) if mean_gaps else None,
-                typical_time_s(cells),
-                proofs.proved_by(*cells),
-            ]
-        )
+        means = [statistics.fmean(c.gaps_percent) for c in variant.measured if c.valid]
+        return {
+            METHOD: variant.label,
+            Column("problems", "Problems", "d"): len(cells),
+            Column("skipped_problems", "Skipped", "d"): len(variant.cells) - len(variant.attempted),
+            Column("best_on", "Lowest on", "d"): variant.wins if variant.contested else None,
+            RUNS: sum(len(cell.runs) for cell in cells),
+            FAILED: sum(cell.failed for cell in cells),
+            **_success(variant.measured),
+            Column("mean_gap_percent", "Gap (%)", ".3f"): spread(means)[2],
+            TIME: typical_time_s(cells),
+            PROVED_BY: proofs.proved_by(*cells),
+        }
+
     return Table(
         "methods",
         "Methods over all problems",
@@ -216,19 +186,7 @@ def methods(comparison: Comparison) -> Table:
         "over valid answers, and time the geometric mean, on the problems that the method ran, "
         "so rows compare only if those are the same. Where a method has only its own best to be "
         "measured against, it gets no success rate or gap.",
-        [
-            METHOD,
-            Column("problems", "Problems", "d"),
-            Column("skipped_problems", "Skipped", "d"),
-            Column("best_on", "Lowest on", "d"),
-            RUNS,
-            FAILED,
-            *_SUCCESS,
-            Column("mean_gap_percent", "Gap (%)", ".3f"),
-            TIME,
-            PROVED_BY,
-        ],
-        rows,
+        map(row, comparison.ranking),
     )
 
 
@@ -249,18 +207,18 @@ def skipped(comparison: Comparison) -> Table:
 
 
 def notices(comparison: Comparison) -> Table:
-    rows: list[list[Value]] = []
+    rows: list[Row] = []
     for instance in comparison.instances:
         runs = [run for cell in instance.cells for run in cell.runs]
-        rows += [[instance.label, public(line)] for line in across_runs(r.notices for r in runs)]
-    note = "The results hold, but these should be known."
-    return Table("notices", "Notices", note, [PROBLEM, Column("notice", "Notice")], rows)
+        for line in across_runs(run.notices for run in runs):
+            rows.append({PROBLEM: instance.label, Column("notice", "Notice"): public(line)})
+    return Table("notices", "Notices", "The results hold, but these should be known.", rows)
 
 
 def _by_reason(
     comparison: Comparison, statuses: Sequence[str], name: str, title: str, note: str
 ) -> Table:
-    rows: list[list[Value]] = []
+    rows: list[Row] = []
     for cell in comparison.cells:
         counts = Counter(
             (r.status + " (own model)" * proofs.is_qualified(r), why(r))
@@ -268,6 +226,5 @@ def _by_reason(
             if r.status in statuses
         )
         for (status, reason), count in counts.most_common():
-            rows.append([cell.instance.label, cell.variant.label, status, count, reason])
-    columns = [PROBLEM, METHOD, STATUS, RUNS, Column("reason", "Reason")]
-    return Table(name, title, note, columns, rows)
+            rows.append(named(cell) | {STATUS: status, RUNS: count, _REASON: reason})
+    return Table(name, title, note, rows)

@@ -27,8 +27,8 @@ from support.records import (
     objective_record,
 )
 
-ROWS = [[label, -1.5] for label in AWKWARD_LABELS]
-TABLE = Table("t", "Title", "5% off.", [METHOD, Column("x_kw", "X (kW)", "+.2f")], ROWS)
+ROWS = [{METHOD: label, Column("x_kw", "X (kW)", "+.2f"): -1.5} for label in AWKWARD_LABELS]
+TABLE = Table("t", "Title", "5% off.", ROWS)
 
 
 def test_csv_keeps_numbers_and_disarms_formulas():
@@ -67,7 +67,7 @@ def test_energy_schedule_units_and_reduction():
 def test_latex_compiles_fits_a_two_column_page_and_keeps_labels(tmp_path, monkeypatch):
     monkeypatch.setattr("feederbench.report.page.sections.MOST_DRAWN_PROBLEMS", 0)
     every_letter = " ".join(map(chr, [*range(33, 127), *range(161, 0x250)]))
-    tables = [TABLE, Table("all", "All", "", [METHOD], [[every_letter]])]
+    tables = [TABLE, Table("all", "All", "", [{METHOD: every_letter}])]
     wide = make_study(6, METHODS[5:], 2)
     for records in (make_awkward_study(), make_accuracy_study(), make_tradeoff_study(), wide):
         comparison = Comparison(records)
