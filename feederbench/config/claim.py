@@ -12,7 +12,7 @@ from feederbench.errors import InputError
 from feederbench.notices import log_once
 from feederbench.problem import Bank, Label, Network, Problem, Site, Solution
 from feederbench.problem.solution import Table
-from feederbench.readers.connections import Groups
+from feederbench.readers.connections import is_radial
 from feederbench.readers.labels import bus_position, line_position, line_positions
 from feederbench.readers.reading import listed
 from feederbench.record import Decisions
@@ -93,7 +93,7 @@ def _open_lines(problem: Problem, claim: Any, typed: bool) -> tuple[tuple[int, .
     except InputError as error:
         hint = _positions_hint(network, rows[0])
         raise InputError(f"{error}; {hint}" if hint else str(error)) from None
-    if typed and not _is_radial(network, lines[0]) and (hint := _positions_hint(network, rows[0])):
+    if typed and not is_radial(network, lines[0]) and (hint := _positions_hint(network, rows[0])):
         log_once([f"open: {hint}"])
     if any(len(set(row)) < len(row) for row in lines):
         raise InputError("open names a line twice; list each line once")
@@ -104,19 +104,13 @@ def _positions_hint(network: Network, row: Sequence[Any]) -> str | None:
     """A Solution counts lines from 0, and so do some papers."""
     positions = [int(item) for item in row if str(item).isdecimal()]
     usable = len(positions) == len(row) > 0 and max(positions) < len(network.branches)
-    if not (usable and _is_radial(network, positions)):
+    if not (usable and is_radial(network, positions)):
         return None
     labels = listed([network.branches[position].label for position in positions])
     return (
         f"these are read as labels, but are radial only as positions counted from 0; "
         f"did you mean lines {labels}?"
     )
-
-
-def _is_radial(network: Network, open_lines: Sequence[int]) -> bool:
-    closed = sorted(set(range(len(network.branches))) - set(open_lines))
-    spanning = len(closed) == len(network.buses) - len(network.substations)
-    return spanning and not Groups(network).close(closed)
 
 
 def _rows(claim: Any) -> list[Any]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from feederbench.powerflow.loops import trace_loop
 from feederbench.problem import Network
+from feederbench.problem.graph import fed_buses
 
 
 class Forest:
@@ -13,24 +14,12 @@ class Forest:
 
     def __init__(self, network: Network, open_lines: Collection[int]) -> None:
         self._ends = [(branch.from_bus, branch.to_bus) for branch in network.branches]
-        closed = sorted(set(range(len(self._ends))).difference(open_lines))
-        neighbours: list[list[tuple[int, int]]] = [[] for _ in network.buses]
-        for line in closed:
-            one, other = self._ends[line]
-            neighbours[one].append((other, line))
-            neighbours[other].append((one, line))
+        fed, buses = fed_buses(network, open_lines), range(len(network.buses))
+        self.dark = buses - fed.keys()
         # Each bus's parent, and the line to it; -1 at a substation and at a dark bus.
-        self.parent, self.feeding = np.full((2, len(neighbours)), -1)
-        queue = [substation.bus for substation in network.substations]
-        self.dark = set(range(len(neighbours))) - set(queue)
-        for bus in queue:
-            for child, line in neighbours[bus]:
-                if child in self.dark:
-                    self.dark.remove(child)
-                    self.parent[child], self.feeding[child] = bus, line
-                    queue.append(child)
-        in_tree = set(self.feeding.tolist())
-        self.loop_closers = [k for k in closed if k not in in_tree and not self.dark_ends(k)]
+        self.parent, self.feeding = np.array([fed.get(bus, (-1, -1)) for bus in buses]).T.copy()
+        others = set(range(len(self._ends))).difference(open_lines, self.feeding.tolist())
+        self.loop_closers = [line for line in sorted(others) if not self.dark_ends(line)]
 
     def dark_ends(self, line: int) -> int:
         return sum(end in self.dark for end in self._ends[line])

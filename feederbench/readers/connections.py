@@ -1,14 +1,15 @@
 """Which buses a network's branches join: its loops, and the buses that nothing can feed."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import replace
 from typing import Any
 
 from feederbench.errors import InputError
 from feederbench.problem import Network
+from feederbench.problem.graph import fed_buses
 from feederbench.readers.labels import line_positions
 from feederbench.readers.reading import Reading, as_list, as_typed, listed
-from feederbench.readers.validation import Where, feeding_tree, validate_network
+from feederbench.readers.validation import Where, feedable_buses, validate_network
 
 _AT_BUSES = ("substations", "loads", "injections", "shunts")
 
@@ -49,9 +50,15 @@ def loop_closers(network: Network) -> list[int]:
     return Groups(network).close(k for k, b in enumerate(network.branches) if not b.normally_open)
 
 
+def is_radial(network: Network, open_lines: Collection[int]) -> bool:
+    closed, buses = len(network.branches) - len(set(open_lines)), len(network.buses)
+    all_fed = len(fed_buses(network, open_lines)) == buses
+    return all_fed and closed == buses - len(network.substations)
+
+
 def unfed_buses(network: Network) -> list[int]:
     """Those that no switching can feed."""
-    return sorted(range(len(network.buses)) - feeding_tree(network).keys())
+    return sorted(range(len(network.buses)) - feedable_buses(network).keys())
 
 
 def buses_with_power(network: Network) -> set[int]:

@@ -6,7 +6,8 @@ from dataclasses import replace
 from typing import Any
 
 from feederbench.problem import Label, Network, Outage
-from feederbench.readers.connections import Groups, unfed_buses, without_spare_buses
+from feederbench.problem.graph import fed_buses
+from feederbench.readers.connections import unfed_buses, without_spare_buses
 from feederbench.readers.reading import Reading, as_list, listed
 
 
@@ -51,10 +52,8 @@ def outage_notices(network: Network, out_of_service: Sequence[Label]) -> Iterato
         )
     if outage:
         return
-    groups, branches = Groups(network), network.branches
-    groups.close(k for k, branch in enumerate(branches) if not branch.normally_open)
-    supply = groups.find(network.substations[0].bus)
-    dark = {i for i in range(len(network.buses)) if groups.find(i) != supply}
+    branches = network.branches
+    dark = range(len(network.buses)) - fed_buses(network, network.normally_open).keys()
     edge = [b.label for b in branches if (b.from_bus in dark) != (b.to_bus in dark)]
     if keys := [f"outage={as_list([label])}" for label in (*out_of_service, *edge)[:4] if dark]:
         yield (

@@ -2,12 +2,12 @@
 
 import cmath
 import math
-from collections import deque
 from collections.abc import Callable, Iterator
 from itertools import chain
 
 from feederbench.errors import InputError
 from feederbench.problem import Branch, Bus, Injection, Load, Network, Shunt
+from feederbench.problem.graph import Feeding, fed_buses
 from feederbench.readers.size_limits import check_branch_count, check_bus_count
 
 Where = Callable[[str, int], str]
@@ -60,7 +60,7 @@ def _faults(network: Network) -> Iterator[Fault]:
         if not (abs(element.p_kw) < LARGEST and abs(element.q_kvar) < LARGEST):
             power = f"{element.p_kw:g} kW and {element.q_kvar:g} kvar"
             yield "bus", element.bus, f"has a power of {power}; give finite, realistic figures"
-    feeding = feeding_tree(network)
+    feeding = feedable_buses(network)
     unfed = [i for i in range(len(network.buses)) if i not in feeding]
     if unfed:
         others = f" (nor can {len(unfed) - 1} more)" if len(unfed) > 1 else ""
@@ -103,29 +103,10 @@ def _branch_faults(branch: Branch, buses: tuple[Bus, ...]) -> Iterator[str]:
             yield f"has a rating of {rating:g} A; give one above 0, or none"
 
 
-def feeding_tree(network: Network) -> dict[int, Branch | None]:
-    """The branch that feeds each bus that can be fed, in order from the substations outward."""
-    incident: list[list[Branch]] = [[] for _ in network.buses]
-    for branch in network.branches:
-        if branch.switchable or not branch.normally_open:
-            incident[branch.from_bus].append(branch)
-            incident[branch.to_bus].append(branch)
-    feeding: dict[int, Branch | None] = {s.bus: None for s in network.substations}
-    # Ties wait at the far end of the queue, so that the tree is today's wherever that is radial.
-    waiting: deque[tuple[Branch | None, int]] = deque((None, bus) for bus in feeding)
-    ties: deque[tuple[Branch | None, int]] = deque()
-    while waiting or ties:
-        via, bus = (waiting or ties).popleft()
-        if via is not None and bus in feeding:
-            continue
-        feeding[bus] = via
-        for branch in incident[bus]:
-            (ties if branch.normally_open else waiting).append((branch, _far_end(branch, bus)))
-    return feeding
-
-
-def _far_end(branch: Branch, bus: int) -> int:
-    return branch.to_bus if bus == branch.from_bus else branch.from_bus
+def feedable_buses(network: Network) -> Feeding:
+    """Those that some switching can feed, along today's lines wherever that is possible."""
+    ties = network.normally_open
+    return fed_buses(network, [k for k in ties if not network.branches[k].switchable], ties)
 
 
 def light_load_notice(network: Network) -> str | None:
@@ -149,14 +130,15 @@ def drops_pu(network: Network, gross: bool = False) -> list[float]:
         for at in elements:
             p_kw, q_kvar = sign * at.p_kw, sign * at.q_kvar
             kva[at.bus] += complex(abs(p_kw), abs(q_kvar)) if gross else complex(p_kw, q_kvar)
-    tree = [(bus, branch) for bus, branch in feeding_tree(network).items() if branch is not None]
-    for bus, branch in reversed(tree):
-        kva[_far_end(branch, bus)] += kva[bus]
+    feeding = feedable_buses(network).items()
+    tree = [(bus, parent, network.branches[line]) for bus, (parent, line) in feeding if line >= 0]
+    for bus, parent, _ in reversed(tree):
+        kva[parent] += kva[bus]
     drop_pu = [0.0] * len(network.buses)
-    for bus, branch in tree:
+    for bus, parent, branch in tree:
         drop = branch.r_ohm * kva[bus].real + branch.x_ohm * kva[bus].imag
         base_kv = network.buses[branch.to_bus].base_kv
-        drop_pu[bus] = drop_pu[_far_end(branch, bus)] + drop / (1000 * base_kv**2)
+        drop_pu[bus] = drop_pu[parent] + drop / (1000 * base_kv**2)
     return drop_pu
 
 

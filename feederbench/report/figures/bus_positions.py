@@ -1,14 +1,15 @@
 """Where to draw each bus: the feeder's own coordinates, or a one-line diagram of today's tree."""
 
-from collections import defaultdict, deque
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
 
+from feederbench.problem.graph import feeding_tree
 from feederbench.record import Feeder
 
 EFFORT = 100_000  # buses times the layouts that are tried, which holds the search to seconds
-TOP = -1  # stands for a common source of all the substations
+TOP = -1  # the parent of each root, which stands for a common source of all the substations
 
 Tree = dict[int, tuple[int, int]]  # by line, its (parent, child)
 Orders = dict[int, list[int]]  # by bus, its children from the top of the page down
@@ -58,8 +59,10 @@ def tree_positions(feeder: Feeder) -> tuple[np.ndarray, Tree]:
 
 class _Layout:
     def __init__(self, feeder: Feeder) -> None:
-        buses, self.tree = _spanning_forest(feeder)
-        self.parent = dict.fromkeys(buses, TOP) | {b: a for a, b in self.tree.values()}
+        ends, buses = dict(enumerate(feeder.ends)), range(len(feeder.buses))
+        fed = feeding_tree(ends, feeder.substations, set(feeder.normally_open), buses)
+        self.tree = {line: (parent, bus) for bus, (parent, line) in fed.items() if line >= 0}
+        self.parent = {bus: parent for bus, (parent, _) in fed.items()}
         self.depth, self.height = {TOP: -1}, dict.fromkeys([TOP, *buses], 0)
         children = defaultdict(list)
         for bus, parent in self.parent.items():
@@ -77,7 +80,7 @@ class _Layout:
         for bus, parent in self.parent.items():
             self.head[bus] = self.head[parent] if self.straight[parent] == bus else bus
         self.heads = [bus for bus, head in self.head.items() if bus == head]
-        self.columns = np.array([self.depth[bus] for bus in range(len(buses))], dtype=float)
+        self.columns = np.array([self.depth[bus] for bus in buses], dtype=float)
         ties = [ends for line, ends in enumerate(feeder.ends) if line not in self.tree]
         self.ties = np.array(ties, dtype=int).reshape(-1, 2)
         self.lines = np.array(list(self.tree.values()), dtype=int).reshape(-1, 2)
@@ -128,26 +131,3 @@ class _Layout:
         count = crossings(ties, np.vstack([runs, stems])).sum() + crossings(ties, ties).sum() / 2
         length = np.linalg.norm(ties[:, 0] - ties[:, 1], axis=1).sum()
         return float(count + 0.3 * np.ptp(xy[:, 1]) + 0.02 * length)
-
-
-def _spanning_forest(feeder: Feeder) -> tuple[list[int], Tree]:
-    """Breadth first from the substations. A tie is used only to reach a bus that is unfed."""
-    ties = set(feeder.normally_open)
-    neighbours = defaultdict(list)
-    for line, (a, b) in enumerate(feeder.ends):
-        neighbours[a].append((line, b))
-        neighbours[b].append((line, a))
-    seen: dict[int, None] = {}
-    tree: Tree = {}
-    near: deque[tuple[int | None, int, int]] = deque((None, s, s) for s in feeder.substations)
-    far: deque[tuple[int | None, int, int]] = deque()
-    rest: deque[tuple[int | None, int, int]] = deque((None, b, b) for b in range(len(feeder.buses)))
-    while queue := near or far or rest:
-        via, parent, bus = queue.popleft()
-        if bus not in seen:
-            seen[bus] = None
-            if via is not None:
-                tree[via] = parent, bus
-            for line, other in neighbours[bus]:
-                (far if line in ties else near).append((line, bus, other))
-    return list(seen), tree

@@ -176,11 +176,9 @@ def _is_complete(names: Names) -> bool:
 
 def _check_flags(network: Network, drafts: list[Draft]) -> None:
     """Zeros and ones are taken for states only if the lines that they open make a tree."""
-    if any(c.guessed for draft in drafts for c in draft.named("status", "normally_open")):
-        closed = len(network.branches) - len(network.normally_open)
-        is_spanning = closed == len(network.buses) - len(network.substations)
-        if connections.loop_closers(network) or not is_spanning:
-            raise InputError("its zeros and ones do not leave the feeder radial")
+    guessed = any(c.guessed for draft in drafts for c in draft.named("status", "normally_open"))
+    if guessed and not connections.is_radial(network, network.normally_open):
+        raise InputError("its zeros and ones do not leave the feeder radial")
 
 
 def _is_ordinary(network: Network, drafts: list[Draft], units: Units, trial: Reading) -> bool:
