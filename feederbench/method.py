@@ -91,14 +91,18 @@ class Method(ABC):
     # own `solve` does not inherit the list, as that `solve` may be older than the features.
     handles: ClassVar[frozenset[str]] = BASIC_FEATURES
 
-    def prepare(self) -> None:  # noqa: B027 (optional for plugins)
+    def prepare(self) -> None:
         """Import and compile, off the clock. Raise InputError if something needed is missing."""
+        for compile_part in self.compilations(None):
+            compile_part()
 
-    def prepare_for(self, problem: Problem) -> None:  # noqa: B027
+    def prepare_for(self, problem: Problem) -> None:
         """After `prepare`, and off the clock too: compile what only this kind of problem needs.
 
         Work on the problem itself belongs in `solve`.
         """
+        for compile_part in self.compilations(problem):
+            compile_part()
 
     def compilations(self, problem: Problem | None) -> Sequence[Callable[[], object]]:
         """Functions that each compile a part of what `prepare` does into a cache on disk.

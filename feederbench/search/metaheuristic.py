@@ -74,18 +74,13 @@ class Metaheuristic(Method):
         return given + [compile_site_genes] * bool(problem.new_units)
 
     def prepare(self) -> None:
-        for compile_part in self.compilations(None):
-            compile_part()
+        super().prepare()
         if self.power_flow == "pandapower":
             from feederbench.verify import PandapowerFlow
 
             PandapowerFlow.compile()
         # One evaluation imports the update rule's library.
         self._rehearsal().solve(evaluation.smallest_problem(), 0, Budget())
-
-    def prepare_for(self, problem: Problem) -> None:
-        for compile_part in self.compilations(problem):
-            compile_part()
 
     def solve(self, problem: Problem, seed: int, budget: Budget) -> Answer:
         grid, rng = build_grid(problem), np.random.default_rng(seed)

@@ -32,14 +32,6 @@ class BranchExchange(Method):
     def compilations(self, problem: Problem | None) -> Sequence[Callable[[], object]]:
         return search_compilations(problem)
 
-    def prepare(self) -> None:
-        for compile_part in self.compilations(None):
-            compile_part()
-
-    def prepare_for(self, problem: Problem) -> None:
-        for compile_part in self.compilations(problem):
-            compile_part()
-
     def solve(self, problem: Problem, seed: int, budget: Budget) -> Answer:
         grid = build_grid(problem)
         if reason := beyond_reach(grid):

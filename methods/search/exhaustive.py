@@ -48,14 +48,6 @@ class Exhaustive(Method):
     def compilations(self, problem: Problem | None) -> Sequence[Callable[[], object]]:
         return (compile_kernels,) if problem is None else search_compilations(problem)
 
-    def prepare(self) -> None:
-        for compile_part in self.compilations(None):
-            compile_part()
-
-    def prepare_for(self, problem: Problem) -> None:
-        for compile_part in self.compilations(problem):
-            compile_part()
-
     def solve(self, problem: Problem, seed: int, budget: Budget) -> Answer:
         grid = build_grid(problem)
         count = self._count(grid)
