@@ -13,7 +13,7 @@ from feederbench.notices import log_once
 from feederbench.readers.reading import Reading
 from feederbench.readers.sheets.cells import BLANKS, Cell, decimal_marks, to_number, written_unit
 from feederbench.readers.sheets.files import heads
-from feederbench.readers.sheets.headings import plain_words, split_unit
+from feederbench.readers.sheets.headings import FACTORS, plain_words, split_unit
 from feederbench.readers.sheets.rows import Row, Sheet
 from feederbench.readers.sheets.typed_columns import Column, Table
 from feederbench.readers.text import quote
@@ -59,7 +59,7 @@ _FILLERS = {
     "in",
 }
 _OWN_UNIT = {"claimed_loss_kw": "kw", "sites": "kw", "capacitors": "kvar"}
-_FACTORS = {"kw": {"w": 1e-3, "kw": 1.0, "mw": 1e3}, "kvar": {"kvar": 1.0, "mvar": 1e3}}
+_UNITS_OF = {"kw": ("w", "kw", "mw"), "kvar": ("kvar", "mvar")}
 
 
 class Printed(NamedTuple):
@@ -217,11 +217,11 @@ class _Cells:
         if own is None:
             return "", 1.0
         unit = written_unit(cell) or self._table.columns[column].unit or own
-        if unit not in _FACTORS[own]:
+        if unit not in _UNITS_OF[own]:
             raise ValueError(
                 f"is in {unit}; give it in {'kW or MW' if own == 'kw' else 'kvar or Mvar'}"
             )
-        return unit, _FACTORS[own][unit]
+        return unit, FACTORS.get(unit, 1.0)
 
     def _printed(self, cell: Cell, column: str) -> Printed | None:
         if _text(cell) is None:

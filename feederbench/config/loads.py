@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict
 from feederbench.config.typed import convert
 from feederbench.errors import InputError
 from feederbench.problem import LoadLaw, LoadShare, Network
-from feederbench.problem.loads import COMPOSITE_SHARES, LOAD_CLASSES
+from feederbench.problem.loads import COMPOSITE_SHARES, LOAD_CLASSES, mixed_law
 from feederbench.readers.labels import bus_position
 
 Zip = tuple[float, float, float]
@@ -92,13 +92,7 @@ def _mix_law(key: str, mix: _Mix, default: dict[str, float]) -> LoadLaw:
             if share < 0:
                 raise InputError(f"{where}.{name}={share:g}: give a share of 0 or more")
         _check_sum(where, sum(shares.values()))
-    return LoadLaw(
-        tuple(
-            LoadShare(name, *exponents, p_shares.get(name, 0.0), q_shares.get(name, 0.0))
-            for name, exponents in LOAD_CLASSES.items()
-            if p_shares.get(name) or q_shares.get(name)
-        )
-    )
+    return mixed_law(p_shares, q_shares)
 
 
 def _check_sum(key: str, total: float) -> None:

@@ -1,6 +1,7 @@
 """How loads depend on voltage: equations (3)-(5) and (16)-(21) of the paper."""
 
 import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from feederbench.errors import InputError
@@ -51,8 +52,7 @@ class LoadLaw:
     def of_class(cls, name: str) -> "LoadLaw":
         """The law of one of LOAD_CLASSES, or of `composite`."""
         if name == "composite":
-            mix = COMPOSITE_SHARES.items()
-            return cls(tuple(LoadShare(n, *LOAD_CLASSES[n], share, share) for n, share in mix))
+            return mixed_law(COMPOSITE_SHARES, COMPOSITE_SHARES)
         if name not in LOAD_CLASSES:
             known = ", ".join([*LOAD_CLASSES, "composite"])
             raise InputError(f"unknown load class {name!r}; use one of {known}")
@@ -62,13 +62,17 @@ class LoadLaw:
     def zip(cls, p: tuple[float, float, float], q: tuple[float, float, float]) -> "LoadLaw":
         """A ZIP law from the (impedance, current, power) shares of P and of Q."""
         names = ("constant_impedance", "constant_current", "constant_power")
-        return cls(
-            tuple(
-                LoadShare(name, *LOAD_CLASSES[name], p_share, q_share)
-                for name, p_share, q_share in zip(names, p, q, strict=True)
-                if p_share or q_share
-            )
-        )
+        return mixed_law(dict(zip(names, p, strict=True)), dict(zip(names, q, strict=True)), names)
+
+
+def mixed_law(
+    p_shares: Mapping[str, float],
+    q_shares: Mapping[str, float],
+    order: Iterable[str] = LOAD_CLASSES,
+) -> LoadLaw:
+    """From the shares by class. The order of the classes is part of a problem's identity."""
+    shares = ((name, p_shares.get(name, 0.0), q_shares.get(name, 0.0)) for name in order)
+    return LoadLaw(tuple(LoadShare(n, *LOAD_CLASSES[n], p, q) for n, p, q in shares if p or q))
 
 
 CONSTANT_POWER = LoadLaw.of_class("constant_power")

@@ -16,10 +16,9 @@ from feederbench.store.records import (
     write_record,
 )
 from feederbench.store.spreadsheets import read_runs, refresh_table
-from feederbench.store.table import COLUMNS, open_lines_text
+from feederbench.store.table import open_lines_text
 
 __all__ = [
-    "COLUMNS",
     "DamagedRecord",
     "lock_path",
     "make_folder",

@@ -16,8 +16,8 @@ from pandapower.io_utils import JSONSerializableClass, from_dict_of_dfs
 from pandas.io.json import ujson_loads
 
 from feederbench.errors import InputError
-from feederbench.readers.pandapower.source import BUS_COLUMNS, quietly, state_column
-from feederbench.readers.size_limits import check_file_size
+from feederbench.readers.pandapower.source import BUS_COLUMNS, failing_as, state_column
+from feederbench.readers.text import read_bytes
 
 _TABLES = {
     ("pandas", "DataFrame"),
@@ -45,16 +45,13 @@ _KEYS = {
 
 def load_net(path: str | Path) -> pp.pandapowerNet:
     path = Path(path)
-    check_file_size(path)
+    raw = read_bytes(path)
     try:
-        raw = path.read_bytes()
         text = raw.decode(json.detect_encoding(raw))
         document = json.loads(text)
         _vet(document)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror})") from None
     except RecursionError:
         raise InputError(f"{path}: nested too deeply to be a pandapower net") from None
     except ValueError as error:
@@ -63,39 +60,29 @@ def load_net(path: str | Path) -> pp.pandapowerNet:
         document.get("_class") == "pandapowerNet" or "bus" in document
     ):
         raise InputError(f"{path}: not a pandapower net; save one with pandapower.to_json")
-    try:
-        with quietly():
-            return pp.from_json_string(text, convert=True)
-    except Exception as error:  # a damaged file can fail anywhere in pandapower or pandas
-        raise _cannot_load(path, error) from None
+    with failing_as(f"{path}: pandapower cannot load this file"):
+        return pp.from_json_string(text, convert=True)
 
 
 def load_workbook(path: Path) -> pp.pandapowerNet:
     """As `pandapower.from_excel`, which would decode cells unvetted and make any flag True."""
-    try:
-        with quietly():
-            sheets = pd.read_excel(path, sheet_name=None, index_col=0, engine="openpyxl")
+    with failing_as(f"{path}: pandapower cannot load this file"):
+        sheets = pd.read_excel(path, sheet_name=None, index_col=0, engine="openpyxl")
+        try:
             for name, sheet in sheets.items():
                 _vet(sheet.select_dtypes(exclude=["number", "bool"]).to_numpy().tolist())
                 _check_flags(name, sheet)
-            net = from_dict_of_dfs(sheets)
-            pp.convert_format(net)
-            return net
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except Exception as error:
-        raise _cannot_load(path, error) from None
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        net = from_dict_of_dfs(sheets)
+        pp.convert_format(net)
+        return net
 
 
 def _check_flags(name: str, sheet: pd.DataFrame) -> None:
     if name in ("bus", *BUS_COLUMNS) and (column := state_column(name)) in sheet:
         for index, value in sheet[column][~sheet[column].isin([True, False])].items():
             raise InputError(f"{name} {index} has {column}={value!r:.40}; give TRUE or FALSE")
-
-
-def _cannot_load(path: Path, error: Exception) -> InputError:
-    cause = " ".join(f"{type(error).__name__}: {error}".split())[:300]
-    return InputError(f"{path}: pandapower cannot load this file ({cause})")
 
 
 def _vet(value: Any) -> None:

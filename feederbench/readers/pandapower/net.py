@@ -1,7 +1,6 @@
 """A pandapower net as a Network that remembers it, so that the AC check can run on the net."""
 
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -31,8 +30,8 @@ from feederbench.readers.pandapower.buses import (
 from feederbench.readers.pandapower.checks import checked_copy, in_use
 from feederbench.readers.pandapower.source import (
     Source,
+    failing_as,
     nominal_mva,
-    quietly,
     solvable_x_ohm,
     state_column,
 )
@@ -43,7 +42,7 @@ from feederbench.readers.validation import validate_network
 
 def from_pandapower(net: Any, name: str, reading: Reading) -> Network:
     """The net itself is never changed."""
-    with _reading_tables(name):
+    with failing_as(f"{name}: the net's tables cannot be read"):
         checked = checked_copy(net, name)
         for notice in audit(checked):
             reading.notify(f"{name}: {notice}")
@@ -76,7 +75,7 @@ def rows_by_label(net: Any) -> dict[Label, tuple[str, int]]:
 
 def read_again(network: Network, freedom: Freedom) -> Network:
     name, before = network.name, network.source
-    with _reading_tables(name):
+    with failing_as(f"{name}: the net's tables cannot be read"):
         net = checked_copy(before.net, name)
         for table, row in map(rows_by_label(net).__getitem__, freedom.outage):
             net[table].loc[row, state_column(table)] = False
@@ -93,18 +92,6 @@ def read_again(network: Network, freedom: Freedom) -> Network:
     notices = [notice for notice in network.notices if notice not in before.notices]
     reading = summary(fresh, network.reading.split("; ")[1:])
     return replace(fresh, source=source, notices=(*notices, *source.notices), reading=reading)
-
-
-@contextmanager
-def _reading_tables(name: str) -> Iterator[None]:
-    try:
-        with quietly():
-            yield
-    except InputError:
-        raise
-    except Exception as error:  # tables can be damaged in more ways than can be listed
-        cause = " ".join(f"{type(error).__name__}: {error}".split())[:300]
-        raise InputError(f"{name}: the net's tables cannot be read ({cause})") from error
 
 
 def _fed_part(net: Any, name: str, freedom: Freedom) -> Source:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from feederbench.errors import InputError
 from feederbench.problem import Network
 
 # The columns that hold buses, in each table that can be modelled. A switch's `element` is a bus
@@ -106,3 +107,16 @@ def quietly() -> Iterator[None]:
             yield
     finally:
         logging.disable(before)
+
+
+@contextmanager
+def failing_as(fault: str) -> Iterator[None]:
+    """A net can be damaged in more ways than can be listed, and fail anywhere in pandapower."""
+    try:
+        with quietly():
+            yield
+    except InputError:
+        raise
+    except Exception as error:
+        cause = " ".join(f"{type(error).__name__}: {error}".split())[:300]
+        raise InputError(f"{fault} ({cause})") from error

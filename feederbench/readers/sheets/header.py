@@ -1,13 +1,10 @@
-"""Where a header is among a sheet's rows: known by its words, or else by the data below it."""
+"""A header's rows as one heading for each column, and the row that heads a run of data."""
 
 from collections.abc import Callable, Sequence
-from typing import TypeVar
 
-from feederbench.readers.sheets.cells import looks_numeric
 from feederbench.readers.sheets.rows import Row
 from feederbench.readers.sheets.typed_columns import is_comment, is_units_row
 
-T = TypeVar("T")
 Stack = dict[int, list[str]]  # by column, the texts of its heading from the top down
 
 
@@ -29,17 +26,6 @@ def without_comment_mark(row: Row, is_needed: Callable[[str], bool]) -> Row:
     first = str(row.cells[0]).lstrip("#% ")
     is_marked = first != str(row.cells[0])
     return Row(row.number, [first, *row.cells[1:]]) if is_marked and is_needed(first) else row
-
-
-def header_at(rows: Sequence[Row], i: int, read: Callable[[int], T], rate: Callable[[T], int]) -> T:
-    """The best reading of up to three rows from this one. `read` takes their number."""
-    top, readings = rows[i], [read(1)]
-    if not any(map(looks_numeric, top.cells)) and top.filled != top.cells[:1]:
-        for depth, row in enumerate(rows[i + 1 : i + 3], 2):
-            if any(map(looks_numeric, row.cells)):
-                break
-            readings.append(read(depth))
-    return max(readings, key=rate)
 
 
 def header_above(texts: list[Row], width: int) -> Row | None:

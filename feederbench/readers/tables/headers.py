@@ -3,13 +3,13 @@
 import re
 from collections.abc import Sequence
 from difflib import get_close_matches
-from itertools import product
+from itertools import product, takewhile
 from typing import NamedTuple
 
 from feederbench.errors import InputError
 from feederbench.readers.reading import SKIP, Reading
 from feederbench.readers.sheets.cells import is_plain_number, looks_numeric
-from feederbench.readers.sheets.header import header_at, stacked, without_comment_mark
+from feederbench.readers.sheets.header import stacked, without_comment_mark
 from feederbench.readers.sheets.headings import key, unit_of
 from feederbench.readers.sheets.rows import HEAD_ROWS, Row
 from feederbench.readers.sheets.shapes import Shape
@@ -92,7 +92,11 @@ def headers_at(rows: Sequence[Row], i: int, reading: Reading) -> list[Header]:
             headings = completed(headings, rows[i + depth : i + depth + HEAD_ROWS])
         return side_by_side(headings, top, depth)
 
-    return header_at(rows, i, of_depth, score)
+    depths = [1]  # a header may go on in the next two rows
+    if not any(map(looks_numeric, top.cells)) and top.filled != top.cells[:1]:
+        below = takewhile(lambda row: not any(map(looks_numeric, row.cells)), rows[i + 1 : i + 3])
+        depths += [depth for depth, _ in enumerate(below, 2)]
+    return max(map(of_depth, depths), key=score)
 
 
 def headings_in(rows: Sequence[Row], reading: Reading) -> list[Heading]:

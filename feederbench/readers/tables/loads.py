@@ -7,7 +7,7 @@ from difflib import get_close_matches
 
 from feederbench.errors import InputError
 from feederbench.problem import Injection, Load, LoadLaw, LoadShare, Shunt
-from feederbench.problem.loads import CONSTANT_POWER, LOAD_CLASSES
+from feederbench.problem.loads import CONSTANT_POWER, LOAD_CLASSES, mixed_law
 from feederbench.readers.reading import UnclearColumns
 from feederbench.readers.sheets.cells import DASHES, Cell, to_number
 from feederbench.readers.sheets.headings import key, plain_words
@@ -210,13 +210,12 @@ def _law(name: str | None, given: dict[str, float]) -> LoadLaw:
 
 
 def _mix(given: dict[str, float]) -> LoadLaw:
-    shares = []
-    for name, exponents in LOAD_CLASSES.items():
-        both = given.get(f"{name}_share", 0.0)
-        p_share, q_share = (given.get(f"{name}_{kind}_share", both) for kind in "pq")
+    p_shares, q_shares = (
+        {n: given.get(f"{n}_{kind}_share", given.get(f"{n}_share", 0.0)) for n in LOAD_CLASSES}
+        for kind in "pq"
+    )
+    for name in LOAD_CLASSES:
         # A fitted ZIP law may well have a negative coefficient; a class of customers may not.
-        if min(p_share, q_share) < 0 and not name.startswith("constant"):
+        if min(p_shares[name], q_shares[name]) < 0 and not name.startswith("constant"):
             raise InputError(f"the share of {name} is negative")
-        if p_share or q_share:
-            shares.append(LoadShare(name, *exponents, p_share, q_share))
-    return LoadLaw(tuple(shares))
+    return mixed_law(p_shares, q_shares)

@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 from feederbench.report.page.planning import planning_finding
-from feederbench.report.page.verdicts import MOST_APART, verdict_finding
+from feederbench.report.page.verdicts import MOST_APART, names_of, verdict_finding
 from feederbench.report.statistics import accuracy, proofs
 from feederbench.report.statistics.comparison import Comparison
 from feederbench.report.statistics.contest import Contest
@@ -52,10 +52,6 @@ def finding(contest: Contest) -> list[str]:
     claims = [] if _load_law(comparison) else _claims(comparison)
     sentences += standing + records + _proofs(comparison) + _published(comparison)
     return sentences + claims + _failures(comparison)
-
-
-def _names(variants: Sequence[Variant]) -> str:
-    return listed([variant.label for variant in variants])
 
 
 def _uncompared(comparison: Comparison) -> str:
@@ -203,14 +199,14 @@ def _failures(comparison: Comparison) -> list[str]:
     skipped = [cell for cell in comparison.cells if not cell.runs]
     sentences = []
     if failed:
-        names = _names([v for v in comparison.variants if any(c.failed for c in v.cells)])
+        names = names_of([v for v in comparison.variants if any(c.failed for c in v.cells)])
         kinds = tally(plain(r.status) + " (own model)" * proofs.is_qualified(r) for r in failed)
         sentences.append(
             f"{len(failed):,} of {counted(len(runs), 'run')} gave no valid answer ({kinds}), "
             f"from {names}."
         )
     if skipped:
-        names = _names(list(dict.fromkeys(cell.variant for cell in skipped)))
+        names = names_of(list(dict.fromkeys(cell.variant for cell in skipped)))
         problems = counted(len({cell.instance for cell in skipped}), "problem")
         sentences.append(f"Not counted: {names} declined {problems}.")
     return sentences

@@ -10,12 +10,7 @@ from feederbench.report.statistics.across_problems import (
 )
 from feederbench.report.statistics.comparison import Comparison
 from feederbench.report.statistics.contest import Contest
-from feederbench.report.statistics.grid import (
-    DRAW_PERCENT,
-    Cell,
-    Instance,
-    Variant,
-)
+from feederbench.report.statistics.grid import DRAW_PERCENT, Cell, Instance, Variant
 from feederbench.report.statistics.per_problem import record_against, too_few_seeds
 from feederbench.report.statistics.ranks import Block
 from feederbench.report.statistics.terms import advantages
@@ -44,7 +39,7 @@ def verdict_finding(contest: Contest, block: Block) -> list[str]:
     return sentences + _agreed_problems(contest.comparison) + _left_out(contest.comparison, block)
 
 
-def _names(variants: Sequence[Variant]) -> str:
+def names_of(variants: Sequence[Variant]) -> str:
     return listed([variant.label for variant in variants])
 
 
@@ -67,7 +62,7 @@ def _result(contest: Contest, block: Block) -> str:
         above += f", and {len(rest)} others from {scores[rest[0]]:.2f}% to {scores[rest[-1]]:.2f}%"
     else:
         above = listed([above, *(f"{v.label} {scores[v]:.2f}%" for v in rest)])
-    who = _names(always) if len(always) <= 4 else f"{len(always)} of the {len(scores)} methods"
+    who = names_of(always) if len(always) <= 4 else f"{len(always)} of the {len(scores)} methods"
     reach = f"{who} reach{'es' * (len(always) == 1)} {best} in every run"
     parts = [reach] * bool(always) + [above] * (len(always) < len(scores))
     return f"{start} {'; '.join(parts)}{end}"
@@ -76,7 +71,7 @@ def _result(contest: Contest, block: Block) -> str:
 def _agreement(contest: Contest) -> str:
     agreed = [instance for instance in contest.comparison.instances if instance.agreed]
     groups = {tuple(cell.variant for cell in i.cells if cell.runs) for i in agreed}
-    who = _names(next(iter(groups))) if len(groups) == 1 else "The methods that met"
+    who = names_of(next(iter(groups))) if len(groups) == 1 else "The methods that met"
     if len(agreed) > 1:
         words = contest.comparison.words
         return f"{who} agree: on each of {len(agreed)} problems, every run gives the same {words}."
@@ -108,7 +103,7 @@ def _favoured(contest: Contest, block: Block) -> list[str]:
 def _on_one_problem(contest: Contest, instance: Instance) -> list[str]:
     duels = [duel for duel in contest.duels if duel.reference.instance is instance]
     wins, draws, losses, untested = (
-        _names([duel.rival.variant for duel in duels if duel.outcome == outcome])
+        names_of([duel.rival.variant for duel in duels if duel.outcome == outcome])
         for outcome in ("win", "draw", "loss", "too few seeds")
     )
     name = duels[0].reference.variant.label
@@ -140,7 +135,7 @@ def _place(contest: Contest, block: Block) -> str:
     if place is None:
         return f"Over {problems}, {reference.label} has a mean rank of {ranks[reference]:.2f}."
     sharing = [v for v in ranks if v is not reference and block.place(v) == place]
-    shared = f", shared with {_names(sharing)}" * bool(sharing)
+    shared = f", shared with {names_of(sharing)}" * bool(sharing)
     taken = f"place {place} of {len(ranks)} by mean rank"
     return f"{reference.label} takes {taken} over {problems}{shared}."
 
@@ -156,14 +151,14 @@ def _across(contest: Contest, block: Block) -> list[str]:
         "significantly worse than": [v for v in rivals if better[v] is v],
         "not shown to differ from": [v for v in rivals if better[v] is None],
     }
-    parts = [f"{words} {_names(own)}" for words, own in verdicts.items() if own]
+    parts = [f"{words} {names_of(own)}" for words, own in verdicts.items() if own]
     return [f"Across problems, {contest.reference.label} is {'; '.join(parts)}."]
 
 
 def _left_out(comparison: Comparison, block: Block) -> list[str]:
     variants = [v for v in comparison.variants if v.scored and v not in block.variants]
     problems = sum(bool(i.best_cell) and i not in block.instances for i in comparison.instances)
-    parts = [_names(variants)] * bool(variants) + [counted(problems, "problem")] * bool(problems)
+    parts = [names_of(variants)] * bool(variants) + [counted(problems, "problem")] * bool(problems)
     sentence = "The comparison covers only methods that all ran the same problems, which leaves out"
     return [f"{sentence} {', and '.join(parts)}."] * bool(parts)
 
@@ -177,7 +172,7 @@ def _speed(block: Block) -> list[str]:
     ]
     order = sorted(zip(typical, block.variants, strict=True), key=lambda pair: pair[0])
     fastest = [variant for time_s, variant in order if time_s <= TIME_DRAW * order[0][0]]
-    verdict = f"{_names(fastest)} {'is' if len(fastest) == 1 else 'are'} fastest"
+    verdict = f"{names_of(fastest)} {'is' if len(fastest) == 1 else 'are'} fastest"
     verdict = "All take about the same time" if len(fastest) == len(order) else verdict
     kind = "median time" if len(shared) == 1 else "geometric mean over the problems"
     figures = [
