@@ -3,6 +3,7 @@
 import math
 import re
 from collections import Counter
+from itertools import pairwise
 from typing import NamedTuple
 
 from feederbench.readers.sheets.cells import BLANKS, Cell, is_plain_number
@@ -119,11 +120,17 @@ def _shape(sheet: Sheet, name: str, rows: list[Row], data: list[Row]) -> Shape:
         cells = Row(0, [0 if cell in BLANKS else cell for cell in row.filled])
         is_counted = list(map(str, row.filled)) == list(map(str, range(len(positions))))
         is_title = may_be_title and not is_data(cells)
-        return 2 * len(row.filled) > len(positions) and not is_counted and not is_title
+        return (is_wide(row) or row is headed) and not is_counted and not is_title
+
+    def is_wide(row: Row) -> bool:
+        return 2 * len(row.filled) > len(positions)
 
     positions = sorted({k for row in data for k, cell in enumerate(row.cells) if cell != ""})
     # Spaces part `Table 2 Loads` into three cells.
     may_be_title = sheet.spaced and all(map(is_data, data[1:HEAD_ROWS]))
+    # Directly below a header, a row is data however many of its cells are empty.
+    pairs = () if sheet.spaced else pairwise(rows)
+    headed = next((b for a, b in pairs if is_wide(a) and not _has_number(a) and is_data(b)), None)
     first = next(filter(is_first, data), data[0])
     data = [row for row in data[data.index(first) :] if not TOTAL.fullmatch(str(row.filled[0]))]
     start = rows.index(first)

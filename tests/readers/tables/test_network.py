@@ -274,3 +274,16 @@ def test_work_grows_linearly_with_the_table(tmp_path):
         return len(events)
 
     assert calls(1000) < 10.5 * calls(100)
+
+
+def test_a_first_row_with_many_empty_cells_is_data(tmp_path):
+    buses = "n,u,v,w,y,z,k\n2,100,60,,,,\n3,90,40,5,2,1,7\n4,80,30,5,2,1,7\n"
+    lines = "a,b,c,d\n1,2,0.1,0.12\n2,3,0.2,0.21\n3,4,0.3,0.32\n"
+    columns = {
+        "lines": ["from_bus", "to_bus", "r_ohm", "x_ohm"],
+        "buses": ["bus", "p_kw", "q_kvar", "gen_p_kw", "gen_q_kvar", "x", "y"],
+    }
+    network = read_network(
+        write_folder(tmp_path, buses, lines), {"base_kv": 11, "columns": columns}
+    )
+    assert [load.p_kw for load in network.loads] == [100, 90, 80]
