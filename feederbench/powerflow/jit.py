@@ -14,6 +14,7 @@ from numba.core import event
 from numba.extending import is_jitted
 
 from feederbench import notices
+from feederbench.powerflow.pipeline import KernelCompiler
 
 # Kernels work in arrays that their caller owns. Without Numba's reference counting (`_nrt`) they
 # cannot allocate, and they compile and call each other several times faster.
@@ -22,6 +23,7 @@ _OPTIONS = {
     "error_model": "numpy",
     "fastmath": {"contract"},
     "no_cfunc_wrapper": True,
+    "pipeline_class": KernelCompiler,
 }
 
 
