@@ -34,6 +34,8 @@ from feederbench.verdict import Verdict
 from feederbench.verify import ac_check
 
 _diagnoses: WeakKeyDictionary[Instance, Diagnosis] = WeakKeyDictionary()  # one for all its runs
+# Many seeds end on the same answer, and its check often takes as long as the run.
+_verdicts: WeakKeyDictionary[Instance, dict[Solution, Verdict]] = WeakKeyDictionary()
 
 
 def judge(
@@ -130,7 +132,10 @@ def _verdict(run: Run, answer: Answer) -> dict[str, Any]:
         return _unanswered(run.instance, answer, run.config["time_limit"])
     problem, reduced = run.instance.problem, run.reduced
     solution = reduced.expand(answer.solution) if reduced else answer.solution
-    verdict = ac_check(problem, solution)
+    checked = _verdicts.setdefault(run.instance, {})
+    if solution not in checked:
+        checked[solution] = ac_check(problem, solution)
+    verdict = checked[solution]
     if not verdict.passed:
         status, reason = "violated", "; ".join(verdict.violations)
     elif answer.proved and reduced:
