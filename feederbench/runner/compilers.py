@@ -27,10 +27,10 @@ class Compilers:
         self._needs: dict[str, list[str]] | None = None  # the parts of each task, once listed
         self._todo: dict[str, Run] = {}  # by part, a run that needs it; the last is taken first
         self._busy: dict[MethodProcess, str | None] = {}  # each helper's part; None as it starts
-        self._compiled: set[str] = set()
+        self._taken: set[str] = set()  # by the methods' process
         self._changed = threading.Condition()
         self._helpers: list[MethodProcess] = []
-        process.on_compiling = self._start
+        process.on_compiling = self._share
 
     def __enter__(self) -> "Compilers":
         return self
@@ -54,8 +54,8 @@ class Compilers:
         """
         with self._changed:
             while self._busy:
-                self._compiled.update(self._parts(run))
-                if {None, *self._compiled}.isdisjoint(self._busy.values()):
+                self._taken.update(self._parts(run))
+                if {None, *self._taken}.isdisjoint(self._busy.values()):
                     break
                 self._changed.wait(0.2)
             return len(self._busy)
@@ -68,7 +68,10 @@ class Compilers:
     def _parts(self, run: Run) -> list[str]:
         return (self._needs or {}).get(_task(run), [])
 
-    def _start(self) -> None:
+    def _share(self, part: str) -> None:
+        """The methods' process has begun to compile this part, and the others are for helpers."""
+        with self._changed:
+            self._taken.add(part)
         if self._runs and not self._helpers:
             self._helpers = [MethodProcess() for _ in range(min(MOST_HELPERS, _cores() - 1))]
             self._busy = dict.fromkeys(self._helpers)
@@ -96,14 +99,12 @@ class Compilers:
                 self._needs = {task: [*general, *own] for task, (general, own) in parts.items()}
                 for kind in (0, 1):
                     self._todo |= {name: runs[task] for task in parts for name in parts[task][kind]}
-                # The methods' process began with the first.
-                self._todo.pop(next(iter(self._todo), ""), None)
 
     def _next(self, helper: MethodProcess) -> tuple[str, Run] | None:
         with self._changed:
             while self._todo:
                 part, run = self._todo.popitem()
-                if part not in self._compiled:
+                if part not in self._taken:
                     self._busy[helper] = part
                     self._changed.notify_all()
                     return part, run

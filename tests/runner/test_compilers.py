@@ -46,7 +46,7 @@ def test_no_helper_starts_while_the_cache_holds_everything(helper):
 def test_a_run_goes_ahead_of_a_part_that_it_does_not_need_and_is_told(helper):
     runs, process = [planned("search"), planned("prover")], helper()
     with compilers.Compilers(runs, process) as pool:
-        process.on_compiling()
+        process.on_compiling("flow")
         wait_until(lambda: helper.taken)
         assert [pool.is_ready(run) for run in runs] == [True, False]
         assert pool.before_timing(runs[0]) == 1
@@ -54,3 +54,14 @@ def test_a_run_goes_ahead_of_a_part_that_it_does_not_need_and_is_told(helper):
         pool.finish()
         assert pool.is_ready(runs[1]) and pool.before_timing(runs[1]) == 0
     assert helper.taken == ["chains", "moves"]
+
+
+def test_no_helper_takes_a_part_that_the_methods_process_has_begun(helper):
+    process = helper()
+    with compilers.Compilers([planned("search"), planned("prover")], process) as pool:
+        process.on_compiling("flow")
+        wait_until(lambda: helper.taken)
+        process.on_compiling("moves")
+        helper.may_end.set()
+        pool.finish()
+    assert helper.taken == ["chains", "genes"]

@@ -17,24 +17,25 @@ from feederbench.method import Method
 from feederbench.problem import Problem
 from feederbench.problem.reduction import Reduced
 from feederbench.runner.attempt import Attempt, MalformedAnswer, attempt, handled, make_ready
-from feederbench.runner.interpreter import end_imports
+from feederbench.runner.interpreter import begin_imports, end_imports
 from feederbench.runner.live_progress import throttled
 
 
 class Server:
     def __init__(self, send: Callable[[str, Any], None]) -> None:
-        self._send, self._missed_cache = send, False
+        self._send, self._part, self._missed_cache = send, "", False
         self._ready: set[str] = set()
         notices.say_compiling = self._note_compiling
 
     def _note_compiling(self) -> None:
         if not self._missed_cache:
-            self._send("compiling", None)
+            self._send("compiling", self._part)
         self._missed_cache = True
 
     def _compile(self, parts: dict[str, Callable[[], object]]) -> None:
         for name in [name for name in parts if name not in self._ready]:
-            self._missed_cache = False
+            self._part, self._missed_cache = name, False
+            begin_imports()  # compiling, too, makes many objects that last
             parts[name]()
             self._ready.add(name)
             if self._missed_cache:

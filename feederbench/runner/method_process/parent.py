@@ -56,7 +56,7 @@ class MethodProcess:
         self._process: subprocess.Popen[bytes] | None = None
         self._guard: subprocess.Popen[bytes] | None = None
         self._closed, self._starting = False, threading.Lock()
-        self.on_compiling: Callable[[], object] = lambda: None
+        self.on_compiling: Callable[[str], object] = lambda part: None
 
     @classmethod
     @contextlib.contextmanager
@@ -206,7 +206,7 @@ class MethodProcess:
                 continue
             if kind == "compiling":
                 say_compiling()
-                self.on_compiling()
+                self.on_compiling(pickle.loads(value))
             elif kind == "compiled":
                 say_compiled(pickle.loads(value))
             elif kind != "progress":
