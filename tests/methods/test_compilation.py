@@ -38,6 +38,7 @@ def kinds_of_problem(name):
 
 
 def our_kernels():
+    gc.unfreeze()  # or the list would lack all that was imported while the tests were collected
     found = (item for item in gc.get_objects() if type(item) is CPUDispatcher)
     return [kernel for kernel in found if kernel.py_func.__module__.startswith("feederbench.")]
 
