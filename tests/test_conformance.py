@@ -19,6 +19,8 @@ def test_every_built_in_method_conforms(name):
     config = Composer().resolve([f"method={name}"])["method"]
     assert config["name"] == name
     quick = {"evaluations": 600} if "evaluations" in config else {}
+    if name == "minlp_printed":  # SCIP takes minutes to close the gap, which is not judged here
+        quick = {"gap": 0.5}
     check_conformance(instantiate(config | quick), max_changes=True, extended=True)
 
 

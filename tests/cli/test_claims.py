@@ -57,6 +57,7 @@ def test_a_limit_that_the_user_sets_is_kept(cli, cwd):
     assert rows["A"]["verdict"] == "violated"
 
 
+@pytest.mark.slow
 def test_a_shipped_bound_holds_for_a_narrower_problem(cli, cwd):
     rows = verdicts(cli, cwd, "label,open,loss\nA,,800", "network=zhang118", "reconfigure=false")
     assert float(rows["A"]["objective_bound"]) == pytest.approx(869.7, abs=0.1)

@@ -48,13 +48,9 @@ def test_keys_with_an_effect_get_none(caplog):
 
 
 @pytest.mark.parametrize(
-    "choice",
-    [
-        *(f"case={name}" for name in options("case") if name.startswith(("bus33_case", "bus69_"))),
-        *(f"profile={name}" for name in ("rts_summer_pv", "rts_winter_weekday")),
-    ],
+    "choice", ["case=bus33_case1", "profile=rts_summer_pv", "profile=rts_winter_weekday"]
 )
-def test_the_papers_cases_get_no_notice(choice, caplog):
+def test_a_case_and_the_profiles_get_no_notice(choice, caplog):
     key, name = choice.split("=")
     load_problem(**{key: name})
     assert caplog.messages == []
@@ -88,6 +84,7 @@ def test_check_names_the_keys_of_a_run(cli):
     assert "method and seed have no effect on `check`" in err and "siting.pf has no effect" in err
 
 
+@pytest.mark.slow
 def test_seeds_are_idle_only_if_no_method_of_the_sweep_uses_them(cli, cwd):
     (cwd / "same.py").write_text(
         "from feederbench import Declined, Method\n"

@@ -12,6 +12,7 @@ from feederbench.problem import Generator, Limits, Problem, Profile, Siting
 from feederbench.readers import read_network
 from feederbench.verify import ac_check
 from support.feeders import random_network, random_problem
+from support.marks import quick
 from support.nets import with_low_voltage_link
 
 
@@ -46,7 +47,7 @@ def test_branch_exchanges_find_what_enumeration_does(monkeypatch):
     assert found.verdict.vmin_pu == pytest.approx(0.94129, abs=1e-5)
 
 
-@pytest.mark.parametrize("seed", [1, 2, 4])
+@pytest.mark.parametrize("seed", quick(1, [1, 2, 4]))
 def test_the_keys_admit_the_plan(seed):
     limits = Limits(vmin=0.998, vmax=1.002, substation_pf=0.99, loading_percent=20)
     problem = replace(random_problem(seed), limits=limits, siting=Siting(seed % 2, 100))
@@ -55,6 +56,7 @@ def test_the_keys_admit_the_plan(seed):
     assert ac_check(admitted(problem, found.keys), found.solution).passed
 
 
+@pytest.mark.slow
 def test_an_overloaded_transformer_is_named():
     net = shipped.create_cigre_network_mv()
     found = diagnose(feederbench.load_problem(network=net))

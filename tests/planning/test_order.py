@@ -18,6 +18,7 @@ from feederbench.readers import read_network
 from feederbench.verify import ac_check
 from feederbench.verify.solving.newton import Newton
 from support.feeders import random_network
+from support.marks import quick
 from support.nets import plain_loss_kw, small_ring, with_low_voltage_link
 
 BEST = [7, 9, 14, 32, 37]
@@ -83,7 +84,7 @@ def some_order_holds(problem, goal):
     return reaches(frozenset(problem.network.normally_open))
 
 
-@pytest.mark.parametrize("seed", [1, 8, 17])  # none holds; and two where gain alone fails
+@pytest.mark.parametrize("seed", quick(2, [1, 8, 17]))  # none holds; then gain alone fails
 def test_it_holds_the_limits_exactly_when_some_order_does(seed):
     problem, goal = tight_problem(seed)
     order = switching_order(problem, Solution((tuple(goal),)))

@@ -11,6 +11,7 @@ from feederbench.problem import Limits, Load, LoadLaw, Problem
 from feederbench.verify import ac_check
 from support.days import sunny_problem
 from support.feeders import random_network, random_problem
+from support.marks import quick
 
 
 def random_plan(grid, seed):
@@ -38,7 +39,7 @@ def assert_agrees_with_pandapower(problem, seed):
     return verdict
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", quick(8, range(20)))
 def test_agrees_with_pandapower(seed):
     problem = random_problem(seed, rich=seed % 2 == 1)
     if seed % 4 == 0:

@@ -40,7 +40,10 @@ BEST_KNOWN = {
 }
 
 
-@pytest.mark.parametrize("name", network_names())
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(n, marks=[pytest.mark.slow] * (n == "synthetic10000")) for n in network_names()],
+)
 def test_feeder_gives_its_initial_loss(name):
     network = read_network(name)
     assert initial_check(Problem(network)).loss_kw == pytest.approx(INITIAL_KW[name], abs=0.006)

@@ -35,6 +35,7 @@ def test_dark_buses_get_the_key_and_the_key_keeps_the_line_open(form):
     )
 
 
+@pytest.mark.slow
 @either
 def test_what_nothing_can_reach_is_named_and_left_out(form, tmp_path):
     units = [{"bus": 3, "p_max_kw": 500}, {"bus": 5, "p_max_kw": 100}]

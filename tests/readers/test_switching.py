@@ -5,6 +5,7 @@ import pytest
 
 import feederbench
 from feederbench.errors import InputError
+from support.marks import quick
 from support.nets import add_cable, chain
 from support.tables import LINES, with_columns, write_folder
 
@@ -35,7 +36,10 @@ def free_lines(problem):
 
 @pytest.mark.parametrize(
     ("build", "tie"),
-    [(tie_out_of_service, "line 5"), (tie_between_buses, "switch 6"), (one_breaker, "line 5")],
+    quick(
+        1,
+        [(tie_out_of_service, "line 5"), (tie_between_buses, "switch 6"), (one_breaker, "line 5")],
+    ),
 )
 def test_a_tie_that_the_nets_own_rule_leaves_out(build, tie):
     build(net := chain())

@@ -6,6 +6,7 @@ from feederbench.identity import digest, spell
 from feederbench.problem import Problem
 from feederbench.readers import read_network
 from feederbench.verify import initial_check
+from support.marks import quick
 
 DIGESTS = {"synthetic1000": "d1bedd91bbe6dd39", "synthetic10000": "725b95b2fb6f7585"}
 
@@ -15,7 +16,7 @@ def test_the_grid_never_changes(name):
     assert digest(spell(read_network(name))) == DIGESTS[name]
 
 
-@pytest.mark.parametrize("name", DIGESTS)
+@pytest.mark.parametrize("name", quick(1, DIGESTS))
 def test_today_is_radial_and_realistic(name):
     network = read_network(name)
     closed = nx.Graph((b.from_bus, b.to_bus) for b in network.branches if not b.normally_open)

@@ -91,8 +91,9 @@ def test_one_gene_and_no_power_flow_do_not_crash_it(rule):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("rule", RULES)
-def test_it_conforms(rule):
+@pytest.mark.parametrize("rule", [rule for rule in RULES if rule not in NAMES])
+def test_a_variant_conforms(rule):
+    """tests/test_conformance.py has each method as its file configures it."""
     check_conformance(make(rule, evaluations=500))
 
 

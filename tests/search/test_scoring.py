@@ -30,7 +30,8 @@ def assert_checks_out(problem, answer):
 
 
 @pytest.mark.parametrize(
-    "seed", [s if s % 7 == 0 else pytest.param(s, marks=pytest.mark.slow) for s in range(72)]
+    "seed",
+    [s if s in (0, 7, 21, 35, 49) else pytest.param(s, marks=pytest.mark.slow) for s in range(72)],
 )
 def test_it_comes_near_enumeration_for_each_objective_and_kind_of_unit(seed):
     problem = varied_problem(seed)

@@ -8,6 +8,7 @@ import pytest
 from feederbench import InputError, read_runs
 from feederbench.store import make_folder, read_record, refresh_table, write_record
 from support.commands import METHOD, table
+from support.marks import quick
 
 FORMAT_1 = Path(__file__).parent.parent / "data" / "record_format_1.json"
 NAMES = ["007", "=Süd Ω", "NA"]
@@ -49,7 +50,7 @@ def test_the_workbook_keeps_text_as_text_and_figures_as_numbers(folder):
     assert columns["loss_kw"][0].value == pytest.approx(115.748, abs=1e-3)
 
 
-@pytest.mark.parametrize("name", ["runs.csv", "runs.xlsx"])
+@pytest.mark.parametrize("name", quick(1, ["runs.csv", "runs.xlsx"]))
 def test_a_table_that_is_open_in_excel_costs_no_run(cli, cwd, monkeypatch, name):
     def as_on_windows(source, target):
         if target.name == name:

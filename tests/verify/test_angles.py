@@ -11,6 +11,7 @@ from feederbench.problem import Branch, Bus, Load, Network, Problem, Solution, S
 from feederbench.readers import read_network
 from feederbench.verify import ac_check, export, initial_check
 from support.feeders import random_problem
+from support.marks import quick
 from support.nets import plain_loss_kw
 
 
@@ -37,7 +38,7 @@ def two_feeders(shift_degree=0.0, angle_degree=0.0):
 
 
 @pytest.mark.parametrize(
-    ("network", "percent"), [(two_feeders(30), 378), (two_feeders(angle_degree=-10), 205)]
+    ("network", "percent"), quick(1, [(two_feeders(30), 378), (two_feeders(angle_degree=-10), 205)])
 )
 def test_a_loop_across_an_angle_is_overloaded(network, percent, tmp_path):
     problem = Problem(network)

@@ -24,9 +24,9 @@ from feederbench.problem import (
 from feederbench.verify import ac_check
 from support.days import sunny_problem
 from support.feeders import EXACT_CLASSES, awkward_network, random_problem
+from support.marks import quick
 from support.nasty import false_claim, nasty_problem, poor_first_answer, random_trial
 
-SLOW = pytest.mark.slow
 MODELS = [Miqcp(), Miqcp(probing=False)]
 COLD = Minlp(probing=False, warm_start=False)
 
@@ -35,10 +35,6 @@ COLD = Minlp(probing=False, warm_start=False)
 def poor_warm_start():
     with poor_first_answer():
         yield
-
-
-def seeds(quick, total):
-    return [*range(quick), *(pytest.param(seed, marks=SLOW) for seed in range(quick, total))]
 
 
 def assert_optimal(method, problem):
@@ -61,26 +57,26 @@ def with_exact_law(problem):
 
 
 @pytest.mark.parametrize("method", MODELS, ids=repr)
-@pytest.mark.parametrize("seed", seeds(12, 60))
+@pytest.mark.parametrize("seed", quick(6, range(60)))
 def test_miqcp_on_snapshots(seed, method):
     assert_optimal(method, random_problem(seed, classes=EXACT_CLASSES))
 
 
 @pytest.mark.parametrize("method", [Minlp(), Minlp(probing=False), Miqcp(refine=True)], ids=repr)
-@pytest.mark.parametrize("seed", seeds(4, 20))
+@pytest.mark.parametrize("seed", quick(2, range(20)))
 def test_exponential_loads(seed, method):
     assert_optimal(method, random_problem(seed, buses=8, ties=2))
 
 
 @pytest.mark.parametrize("method", MODELS, ids=repr)
-@pytest.mark.parametrize("seed", seeds(3, 16))
+@pytest.mark.parametrize("seed", quick(3, range(16)))
 def test_substation_power_factor(seed, method):
     problem = random_problem(seed, classes=EXACT_CLASSES, buses=7, ties=2)
     assert_optimal(method, replace(problem, limits=Limits(substation_pf=0.75)))
 
 
-@pytest.mark.parametrize("method", MODELS, ids=repr)
-@pytest.mark.parametrize("seed", seeds(2, 10))
+@pytest.mark.parametrize("method", quick(1, MODELS), ids=repr)
+@pytest.mark.parametrize("seed", quick(1, range(10)))
 def test_loss_falls_from_static_to_hourly_as_the_cap_rises(seed, method):
     static = with_exact_law(sunny_problem(seed, dispatch=("fixed", "optimal")[seed // 2 % 2]))
     caps = [replace(static, switching="hourly", max_switch_operations=c) for c in (0, 2, 4, None)]
@@ -92,12 +88,12 @@ def test_loss_falls_from_static_to_hourly_as_the_cap_rises(seed, method):
     )
 
 
-@pytest.mark.parametrize("seed", seeds(1, 5))
+@pytest.mark.parametrize("seed", quick(1, range(5)))
 def test_minlp_over_time(seed):
     assert_optimal(Minlp(), sunny_problem(seed, switching="hourly", max_switch_operations=2))
 
 
-@pytest.mark.parametrize("seed", seeds(4, 16))
+@pytest.mark.parametrize("seed", quick(4, range(16)))
 def test_siting(seed):
     siting = Siting(
         units=1 + seed % 2,
@@ -120,20 +116,20 @@ def test_minlp_sites_under_exponential_loads():
 
 
 @pytest.mark.parametrize("method", [Minlp(), Minlp(probing=False), COLD], ids=repr)
-@pytest.mark.parametrize("seed", seeds(6, 30))
+@pytest.mark.parametrize("seed", quick(6, range(30)))
 def test_nasty_feeders(seed, method):
     problem = nasty_problem(seed, periods=1 + seed % 3 // 2)
     answer = method.solve(problem, 0, Budget())
     assert answer.proved and not false_claim(problem, answer)
 
 
-@pytest.mark.parametrize("seed", seeds(0, 8))
+@pytest.mark.parametrize("seed", quick(0, range(8)))
 def test_thirty_buses_with_fixed_dg_need_no_probing(seed):
     assert_optimal(COLD, nasty_problem(seed, buses=30, ties=3, dispatch=("fixed",)))
 
 
 @pytest.mark.parametrize("method", [Minlp(), COLD], ids=repr)
-@pytest.mark.parametrize("seed", seeds(5, 16))
+@pytest.mark.parametrize("seed", quick(3, range(16)))
 def test_max_changes_from_any_state_of_today(seed, method):
     problem = Problem(awkward_network(seed), max_changes=(2, 4, 0, 1, 3)[seed % 5])
     assert_optimal(method, problem)
@@ -141,14 +137,14 @@ def test_max_changes_from_any_state_of_today(seed, method):
 
 @pytest.mark.parametrize("method", [Minlp(), COLD], ids=repr)
 @pytest.mark.parametrize("cap", [None, 2])
-@pytest.mark.parametrize("seed", seeds(1, 4))
+@pytest.mark.parametrize("seed", quick(1, range(4)))
 def test_max_changes_under_hourly_switching(seed, cap, method):
     settings = {"switching": "hourly", "max_switch_operations": cap, "max_changes": 2}
     assert_optimal(method, sunny_problem(seed, periods=3, ties=3, **settings))
 
 
 @pytest.mark.parametrize("family", ["loose", "long", "siting_days"])
-@pytest.mark.parametrize("seed", seeds(2, 8))
+@pytest.mark.parametrize("seed", quick(2, range(8)))
 def test_loose_limits_long_laterals_and_siting_over_a_day(seed, family):
     problem = random_trial(family, seed)
     answer = Minlp("highs", warm_start=False).solve(problem, 0, Budget())

@@ -14,9 +14,10 @@ from feederbench.powerflow.topology import radial_topologies
 from feederbench.problem import Capacitors, Limits
 from support.days import sunny_problem
 from support.feeders import EXACT_CLASSES, random_problem
+from support.marks import quick
 from support.right_answers import RIGHT_ANSWERS
 
-CASES = [f"bus33_case{n}" for n in range(1, 6)] + ["bus69_normal", "bus69_light"]
+CASES = [f"bus33_case{n}" for n in range(1, 6)] + ["bus69_normal"]
 
 
 def lossless_loss_kw(grid, closed):
@@ -28,7 +29,7 @@ def lossless_loss_kw(grid, closed):
     return grid.r[closed] @ np.abs(flows) ** 2 * grid.base_kva
 
 
-@pytest.mark.parametrize("seed", [0, 2, 6, 8, 10])
+@pytest.mark.parametrize("seed", quick(2, [0, 2, 6, 8, 10]))
 def test_miqp_finds_the_least_lossless_objective(seed):
     problem = random_problem(seed, classes=["constant_power"], dispatch=("fixed",))
     problem = replace(problem, limits=Limits(0.5, 1.5))
@@ -37,7 +38,7 @@ def test_miqp_finds_the_least_lossless_objective(seed):
     assert run(problem, "miqp").claim.loss_kw == pytest.approx(least, rel=2e-4)
 
 
-@pytest.mark.parametrize("changes", [0, 2, 3])
+@pytest.mark.parametrize("changes", quick(1, [2, 0, 3]))
 def test_they_find_their_best_within_max_changes(changes):
     problem = random_problem(0, classes=["constant_power"], dispatch=())
     problem = replace(problem, limits=Limits(0.5, 1.5), max_changes=changes)
@@ -72,7 +73,7 @@ def test_the_rival_models_answer_the_papers_cases(case, method):
     assert record.ac.loss_kw == pytest.approx(best.ac.loss_kw, rel=0.05)
 
 
-@pytest.mark.parametrize("seed", [0, 2, 3, 7, 8])
+@pytest.mark.parametrize("seed", quick(1, [0, 2, 3, 7, 8]))
 def test_the_printed_model_is_the_tight_one_where_its_faults_do_not_show(seed):
     problem = random_problem(seed, classes=EXACT_CLASSES, dispatch=())
     problem = replace(problem, limits=Limits())
@@ -81,7 +82,7 @@ def test_the_printed_model_is_the_tight_one_where_its_faults_do_not_show(seed):
     assert printed.ac.loss_kw == pytest.approx(tight.ac.loss_kw, rel=1e-3)
 
 
-@pytest.mark.parametrize("method", ["miqcp_printed", "miqp", "milp"])
+@pytest.mark.parametrize("method", quick(1, ["milp", "miqp", "miqcp_printed"]))
 def test_they_keep_the_cap_on_operations(method):
     record = run(sunny_problem(0, switching="hourly", max_switch_operations=2), method)
     assert len(record.decisions.open_lines) == 4

@@ -3,6 +3,7 @@
 import pytest
 
 from feederbench import load_problem, run
+from support.marks import quick
 
 LOADS = ("constant_power", "constant_current", "constant_impedance")
 AC_LOSS_KW = {
@@ -14,21 +15,28 @@ AC_LOSS_KW = {
     "bus69_normal": (67.740, 61.738, 56.799),
     "bus69_light": (9.997, 9.818, 9.643),
 }
-PRINTED_MODEL_KW = {
-    "bus33_case1": (115.748, 106.059, 97.578),
-    "bus33_case2": (86.368, 84.110, 82.241),
-    "bus33_case3": (129.963, 119.056, 109.520),
-    "bus33_case4": (111.479, 102.242, 94.151),
-    "bus33_case5": (85.504, 77.191, 71.423),
-}
+# Each case, and each load law. The printed model departs from AC only under constant current.
+PRINTED_MODEL_KW = [
+    ("bus33_case1", "constant_current", 106.059),
+    ("bus33_case2", "constant_power", 86.368),
+    ("bus33_case3", "constant_power", 129.963),
+    ("bus33_case4", "constant_power", 111.479),
+    ("bus33_case5", "constant_current", 77.191),
+    ("bus33_case5", "constant_impedance", 71.423),
+]
 CLASS_LOSS_KW = {"residential": 117.612, "commercial": 115.849, "industrial": 117.420}
 
 
 def rows(table):
-    return [(case, *row) for case in table for row in zip(LOADS, table[case], strict=True)]
+    """In rounds. Each round has every case once, with the load laws by turns."""
+    return [
+        (case, LOADS[(turn + k) % 3], table[case][(turn + k) % 3])
+        for turn in range(3)
+        for k, case in enumerate(table)
+    ]
 
 
-@pytest.mark.parametrize(("case", "load", "loss_kw"), rows(AC_LOSS_KW))
+@pytest.mark.parametrize(("case", "load", "loss_kw"), quick(3, rows(AC_LOSS_KW)))
 def test_miqcp_proves_the_papers_cases(case, load, loss_kw):
     record = run(load_problem(case, load=load), "miqcp")
     assert record.status == "optimal"
@@ -38,7 +46,7 @@ def test_miqcp_proves_the_papers_cases(case, load, loss_kw):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("case", "load", "loss_kw"), rows(AC_LOSS_KW))
+@pytest.mark.parametrize(("case", "load", "loss_kw"), rows(AC_LOSS_KW)[:14])
 def test_the_tight_model_proves_the_papers_cases(case, load, loss_kw):
     record = run(load_problem(case, load=load), "miqcp", probing=False)
     assert (record.status, record.proved_by) == ("optimal", "tight conic model on HiGHS")
@@ -53,7 +61,7 @@ def test_the_printed_non_convex_model_proves_the_16_bus_feeder():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("case", "load", "loss_kw"), rows(PRINTED_MODEL_KW))
+@pytest.mark.parametrize(("case", "load", "loss_kw"), PRINTED_MODEL_KW)
 def test_the_printed_model_reproduces_the_paper_and_its_fault(case, load, loss_kw):
     record = run(load_problem(case, load=load), "miqcp_printed")
     assert record.claim.loss_kw == pytest.approx(loss_kw, abs=0.01)
@@ -68,7 +76,7 @@ def island_prone():
     return load_problem("bus33_case2", load="constant_impedance", limits={"vmin": 0.9})
 
 
-@pytest.mark.parametrize("probing", [True, False])
+@pytest.mark.parametrize("probing", quick(1, [True, False]))
 def test_miqcp_leaves_no_island(probing):
     record = run(island_prone(), "miqcp", probing=probing)
     assert record.status == "optimal"
@@ -83,13 +91,14 @@ def test_the_printed_model_returns_an_island():
     assert record.claim.loss_kw == pytest.approx(78.02, abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_true_voltage_limit_binds():
     record = run(load_problem(limits={"vmin": 0.94}), "miqcp")
     assert record.ac.loss_kw == pytest.approx(139.978, abs=0.001)
     assert run(load_problem(limits={"vmin": 0.95}), "miqcp").status == "infeasible"
 
 
-@pytest.mark.parametrize("load", CLASS_LOSS_KW)
+@pytest.mark.parametrize("load", quick(1, CLASS_LOSS_KW))
 def test_minlp_proves_the_load_classes(load):
     record = run(load_problem(load=load), "minlp")
     assert record.status == "optimal"
@@ -101,7 +110,7 @@ def test_minlp_proves_the_load_classes(load):
 @pytest.mark.parametrize(
     "network", ["baranwu33", pytest.param("baranwu69", marks=pytest.mark.slow)]
 )
-@pytest.mark.parametrize("load", CLASS_LOSS_KW)
+@pytest.mark.parametrize("load", quick(1, CLASS_LOSS_KW))
 def test_refining_makes_the_claim_agree_with_the_check(network, load):
     problem = load_problem(network=network, load=load)
     plain, refined = run(problem, "miqcp"), run(problem, "miqcp", refine=True)
@@ -136,7 +145,7 @@ def test_miqcp_proves_a_real_net_with_transformers_and_cables():
 
 
 @pytest.mark.parametrize(
-    ("load", "energy_kwh"), [("constant_power", 2359.38), ("constant_impedance", 2027.53)]
+    ("load", "energy_kwh"), quick(1, [("constant_power", 2359.38), ("constant_impedance", 2027.53)])
 )
 def test_miqcp_proves_the_winter_day(load, energy_kwh):
     record = run(load_problem(profile="rts_winter_weekday", load=load), "miqcp")

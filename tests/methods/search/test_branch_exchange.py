@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 from feederbench import load_problem
-from feederbench.conformance import check_conformance
 from feederbench.errors import InputError
 from feederbench.method import Budget
 from feederbench.methods.search.branch_exchange import BranchExchange
@@ -15,6 +14,7 @@ from feederbench.problem import Branch, Generator, Limits, Problem, Siting
 from feederbench.verify import ac_check
 from support.days import sunny_problem
 from support.feeders import awkward_network, random_network, random_problem, varied_problem
+from support.marks import quick
 from support.right_answers import RIGHT_ANSWERS
 
 
@@ -31,10 +31,6 @@ def assert_optimal(problem):
     return answer
 
 
-def test_conforms():
-    check_conformance(BranchExchange())
-
-
 @pytest.mark.parametrize(
     ("keys", "loss_kw"),
     [
@@ -43,7 +39,7 @@ def test_conforms():
         ({"network": "baranwu69"}, 99.62),
         ({"network": "das70"}, 301.65),
         ({"network": "zhang118"}, 869.73),
-        ({"network": "mantovani136"}, 280.19),
+        pytest.param({"network": "mantovani136"}, 280.19, marks=pytest.mark.slow),
         pytest.param({"network": "malmer533"}, 431.67, marks=pytest.mark.slow),
         ({"max_changes": 2}, 153.493),
         ({"max_changes": 5}, 144.537),
@@ -55,14 +51,14 @@ def test_conforms():
         ({"siting": {"units": 1, "p_max_kw": 3000}, "reconfigure": False}, 103.966),
         ({"siting": {"units": 2, "p_max_kw": 3000}, "reconfigure": False}, 85.910),
         ({"siting": {"units": 3, "p_max_kw": 3000}, "reconfigure": False}, 71.457),
-        ({"siting": {"units": 3, "p_max_kw": 3000}}, 50.718),
+        pytest.param({"siting": {"units": 3, "p_max_kw": 3000}}, 50.718, marks=pytest.mark.slow),
     ],
 )
 def test_reaches_the_best_known_loss(keys, loss_kw):
     assert solve(load_problem(**keys)).claimed_loss_kw == pytest.approx(loss_kw, rel=1e-4)
 
 
-@pytest.mark.parametrize("seed", range(40))
+@pytest.mark.parametrize("seed", quick(20, range(40)))
 def test_matches_enumeration(seed):
     problem = random_problem(seed)
     assert_optimal(replace(problem, siting=Siting(1, pf=0.9)) if seed % 7 == 0 else problem)
@@ -82,9 +78,7 @@ def test_reaches_the_right_answer_for_each_objective_and_kind_of_unit(name):
     assert verdict.objective_value == pytest.approx(RIGHT_ANSWERS[name].value, rel=1e-4)
 
 
-@pytest.mark.parametrize(
-    "seed", [*range(9), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(9, 72))]
-)
+@pytest.mark.parametrize("seed", quick(9, range(72)))
 def test_each_objective_and_kind_of_unit_matches_enumeration(seed):
     assert_optimal(varied_problem(seed))
 

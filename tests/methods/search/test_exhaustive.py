@@ -22,6 +22,7 @@ from support.feeders import (
     random_problem,
     varied_problem,
 )
+from support.marks import quick
 from support.right_answers import RIGHT_ANSWERS
 
 
@@ -37,7 +38,7 @@ def test_conforms():
     ("keys", "loss_kw"),
     [
         ({}, 139.551),
-        ({"load": "residential"}, 117.612),
+        pytest.param({"load": "residential"}, 117.612, marks=pytest.mark.slow),
         pytest.param({"load": "commercial"}, 115.849, marks=pytest.mark.slow),
         pytest.param({"load": "industrial"}, 117.420, marks=pytest.mark.slow),
         ({"limits": {"vmin": 0.94}}, 139.978),
@@ -73,9 +74,7 @@ def test_proves_the_right_answer_for_each_objective(name):
     assert labels == (row.open_lines or labels)
 
 
-@pytest.mark.parametrize(
-    "seed", [*range(8), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(8, 72))]
-)
+@pytest.mark.parametrize("seed", quick(8, range(72)))
 def test_each_objective_and_kind_of_unit_passes_the_ac_check(seed):
     problem = varied_problem(seed, limits=Limits(0.93, 1.1))
     answer = solve(problem)

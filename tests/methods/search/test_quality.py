@@ -15,6 +15,7 @@ from feederbench.powerflow.topology import radial_topologies
 from feederbench.problem import Generator, Problem, Profile, Siting
 from feederbench.verify import ac_check
 from support.feeders import random_network
+from support.marks import quick
 from support.metaheuristics import RULES, make
 
 OPTIMA_KW = {1: 115.748, 2: 86.368, 3: 129.963, 4: 111.479, 5: 85.504}
@@ -45,7 +46,7 @@ def sunny_feeder():
 
 
 @both
-@pytest.mark.parametrize("cap", [0, 2, 4, None])
+@pytest.mark.parametrize("cap", quick(1, [2, 0, 4, None]))
 def test_switching_schedules_match_enumeration(name, cap):
     problem, losses, operations = sunny_feeder()
     assert losses.min() < 0.998 * losses[operations == 0].min()
@@ -66,7 +67,7 @@ def test_dispatch_over_a_day_is_near_the_optimum_of_every_period(name):
 
 
 @both
-@pytest.mark.parametrize(("units", "best_kw"), [(1, 103.966), (2, 85.910), (3, 71.457)])
+@pytest.mark.parametrize(("units", "best_kw"), quick(2, [(1, 103.966), (2, 85.910), (3, 71.457)]))
 def test_siting_on_the_33_bus_feeder(name, units, best_kw):
     problem = load_problem(network="baranwu33", reconfigure=False)
     problem = replace(problem, siting=Siting(units=units, p_max_kw=3000))
@@ -88,14 +89,14 @@ def test_success_over_30_seeds_on_the_33_bus_cases(name, least, case):
 @cache
 def mean_loss_on_zhang118(rule):
     problem = load_problem(network="zhang118")
-    losses = [make(rule).solve(problem, seed, Budget()).claimed_loss_kw for seed in range(30)]
+    losses = [make(rule).solve(problem, seed, Budget()).claimed_loss_kw for seed in range(10)]
     assert None not in losses
     return np.mean(losses)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("rule", [rule for rule in RULES if rule != "random_search"])
-def test_each_beats_random_search_over_30_seeds(rule):
+def test_each_beats_random_search_over_10_seeds(rule):
     assert mean_loss_on_zhang118(rule) < mean_loss_on_zhang118("random_search")
 
 

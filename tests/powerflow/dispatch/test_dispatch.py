@@ -16,6 +16,7 @@ from feederbench.readers import read_network
 from feederbench.verify import ac_check
 from support.days import sunny_problem
 from support.feeders import OBJECTIVES, random_network, varied_problem
+from support.marks import quick
 
 TWO_UNITS = (Generator(4, 2500.0, pf=0.85), Generator(9, 2500.0, pf=0.9))
 
@@ -66,7 +67,7 @@ def tightened(problem, limit):
 
 
 @pytest.mark.parametrize("limit", ["vmin", "rating", "pf"])
-@pytest.mark.parametrize("seed", [0, 1, 4])
+@pytest.mark.parametrize("seed", quick(1, [0, 1, 4]))
 def test_matches_scipy_where_a_limit_binds(seed, limit):
     free = Problem(random_network(seed), TWO_UNITS)
     problem = tightened(free, limit)

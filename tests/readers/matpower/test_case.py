@@ -8,6 +8,7 @@ from feederbench.readers import read_network, size_limits, write_tables
 from feederbench.readers.catalogue import matpower_folder
 from feederbench.readers.matpower.script import read_fields
 from feederbench.verify import initial_check
+from support.marks import quick
 from support.tables import assert_refused
 
 CASE = """\
@@ -52,7 +53,7 @@ def loss_kw(path):
     return initial_check(Problem(read_network(path))).loss_kw
 
 
-@pytest.mark.parametrize("name", LOAD_KW)
+@pytest.mark.parametrize("name", quick(6, LOAD_KW))
 def test_every_distribution_case_reads_in_the_right_units(name):
     path = matpower_folder() / f"case{name}.m"
     total_kw = sum(load.p_kw for load in read_network(path).loads)

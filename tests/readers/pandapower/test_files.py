@@ -11,6 +11,7 @@ from pandapower.io_utils import to_dict_of_dfs
 from feederbench.errors import InputError
 from feederbench.readers import read_network, size_limits
 from feederbench.readers.pandapower.files import load_net
+from support.marks import quick
 from support.nets import ring
 
 FOREIGN = {"_module": "a_foreign_module", "_class": "Thing", "_object": "{}"}
@@ -31,7 +32,7 @@ def saved(tmp_path):
     return save
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+@pytest.mark.parametrize("encoding", quick(1, ["utf-8", "utf-8-sig", "utf-16"]))
 def test_a_saved_net_reads_as_the_net_in_memory(text, saved, encoding):
     network = read_network(saved(text, encoding))
     assert network.branches == read_network(ring()).branches

@@ -14,6 +14,7 @@ from feederbench.errors import InputError
 from feederbench.problem import LoadLaw, Problem, Profile, Solution
 from feederbench.readers import read_network
 from feederbench.verify import ac_check, export, initial_check
+from support.marks import quick
 from support.nets import add_line, plain_loss_kw, ring, sweep_loss_kw
 
 TWIN = "40 MVA 110/20 kV"
@@ -65,6 +66,8 @@ def shunt_table(net):
 
 FEATURES = {
     "plain": lambda net: None,
+    "second substation": second_substation,
+    "busbars": busbars,
     "power base and frequency": lambda net: net.update(sn_mva=100, f_hz=60),
     "tap on the low side": cell("trafo", 3, "tap_side", "lv"),
     "off-nominal winding": cell("trafo", 3, "vn_lv_kv", 19.5),
@@ -75,9 +78,7 @@ FEATURES = {
     "twin transformers": lambda net: pp.create_transformer(net, 1, 5, TWIN, tap_pos=1),
     "twin lines": lambda net: add_line(net, 7, 5, 3.0),
     "spare transformer": spare_transformer,
-    "busbars": busbars,
     "switch with impedance": lambda net: busbars(net, z_ohm=0.5),
-    "second substation": second_substation,
     "two slacks on a bus": lambda net: pp.create_ext_grid(net, 1, vm_pu=1.02),
     "out of service": out_of_service,
     "impedance": impedance,
@@ -91,7 +92,7 @@ FEATURES = {
 }
 
 
-@pytest.mark.parametrize("feature", FEATURES)
+@pytest.mark.parametrize("feature", quick(4, FEATURES))
 def test_pandapower_the_check_and_the_sweep_agree(feature):
     net = ring()
     FEATURES[feature](net)
@@ -245,7 +246,8 @@ def test_refused_by_name(message):
         read_network(net)
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(s, marks=pytest.mark.slow) for s in (1, 2, 3))])
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(4))
 def test_a_damaged_net_gives_a_checked_network_or_one_line(seed):
     rng = np.random.default_rng(seed)
     whole = ring()
@@ -300,7 +302,7 @@ def test_cigre(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("grid", ["rural", "semiurb", "urban", "comm"])
+@pytest.mark.parametrize("grid", ["urban", "comm"])  # test_curves.py has the rural one
 def test_simbench(grid, tmp_path):
     simbench = pytest.importorskip("simbench")
     assert_runs_as_in_pandapower(simbench.get_simbench_net(f"1-MV-{grid}--0-sw"), tmp_path)

@@ -11,12 +11,13 @@ from feederbench.readers import read_network, read_profile, write_tables
 from feederbench.readers.catalogue import network_names
 from feederbench.verify import initial_check
 from support.feeders import random_network
+from support.marks import quick
 from support.papers import APPENDIX, assert_is_the_feeder, write
 from support.tables import assert_refused
 
 
 @pytest.mark.parametrize("suffix", ["", ".xlsx"])
-@pytest.mark.parametrize("name", [n for n in network_names() if n != "synthetic10000"])
+@pytest.mark.parametrize("name", quick(4, [n for n in network_names() if n != "synthetic10000"]))
 def test_catalogue_round_trip_is_exact(tmp_path, name, suffix):
     write_tables(read_network(name), tmp_path / f"{name}{suffix}")
     assert read_network(tmp_path / f"{name}{suffix}") == read_network(name)

@@ -10,14 +10,17 @@ from pyomo.contrib.solver.common.results import TerminationCondition
 
 from feederbench import InputError, load_problem, run
 from feederbench.method import Budget
+from feederbench.methods.exact.milp import Milp
 from feederbench.methods.exact.minlp import NONCONVEX
 from feederbench.methods.exact.miqcp import CONIC, Miqcp
 from feederbench.methods.exact.miqcp_printed import PRINTED
+from feederbench.methods.exact.miqp import Miqp
 from feederbench.methods.exact.solvers import adapters, relaxation
 from feederbench.methods.exact.solvers.outcome import Outcome, Request
 from feederbench.methods.search.exhaustive import Exhaustive
 from feederbench.powerflow.grid import build_grid
 from support.feeders import EXACT_CLASSES, random_problem
+from support.marks import quick
 from support.nasty import false_claim, nasty_problem, poor_first_answer
 
 PACKAGES = {"highs": "highspy", "scip": "pyscipopt", "cplex": "cplex", "gurobi": "gurobipy"}
@@ -43,8 +46,8 @@ def assert_finds_the_optimum(solver, formulation, problem):
         assert best_kw * (1 - 5e-4) <= outcome.bound <= best_kw * (1 + 1e-4)
 
 
-@pytest.mark.parametrize("formulation", [CONIC, PRINTED], ids=["tight", "printed"])
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=SLOW) for seed in (2, 6, 8))])
+@pytest.mark.parametrize("formulation", quick(1, [CONIC, PRINTED]), ids=["tight", "printed"])
+@pytest.mark.parametrize("seed", quick(1, [0, 2, 6, 8]))
 def test_a_solver_finds_the_optimum_by_itself(solver, formulation, seed):
     assert_finds_the_optimum(solver, formulation, small_problem(seed, dispatch=()))
 
@@ -81,11 +84,11 @@ def test_a_broken_adapter_fails_these_tests(monkeypatch, claim):
         assert_finds_the_optimum("scip", CONIC, small_problem(dispatch=()))
 
 
-@pytest.mark.parametrize("method", ["miqp", "milp"])
+@pytest.mark.parametrize("method", [Miqp, Milp])
 def test_the_linear_models_have_one_optimum_on_every_solver(solver, method):
-    default, other = run(small_problem(), method), run(small_problem(), method, solver=solver)
-    assert other.claim.proved
-    assert other.claim.loss_kw == pytest.approx(default.claim.loss_kw, rel=3e-4)
+    default, other = (m.solve(small_problem(), 0, Budget()) for m in (method(), method(solver)))
+    assert other.proved
+    assert other.claimed_loss_kw == pytest.approx(default.claimed_loss_kw, rel=3e-4)
 
 
 @SLOW

@@ -45,6 +45,7 @@ from feederbench.problem import (
 )
 from feederbench.problem.loads import LoadLaw
 from support.feeders import random_network
+from support.marks import quick
 from support.nasty import nasty_problem
 
 SEEDS = [range(12), pytest.param(range(12, 120), marks=pytest.mark.slow)]
@@ -307,7 +308,7 @@ def long_problem(seed, classes):
 
 
 @pytest.mark.parametrize("classes", [("constant_power",), ("residential",)])
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", quick(1, range(3)))
 def test_a_long_profile_gets_a_close_bound(seed, classes):
     grid = build_grid(long_problem(seed, classes))
     assert periods.group_periods(grid, 1).merged

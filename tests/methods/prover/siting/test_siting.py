@@ -26,6 +26,7 @@ from feederbench.powerflow.topology import initial_topology, radial_topologies
 from feederbench.problem import Limits, Problem, Siting, Solution
 from feederbench.problem.loads import LOAD_CLASSES
 from support.feeders import EXACT_CLASSES, random_network
+from support.marks import quick
 from support.nasty import UNIT_KINDS, loose_limits, nasty_problem, with_units
 
 PV_DAY = {
@@ -85,11 +86,6 @@ def poor_proof(problem):
     return proof
 
 
-def seeds(quick, total):
-    slow = pytest.mark.slow
-    return [*range(quick), *(pytest.param(seed, marks=slow) for seed in range(quick, total))]
-
-
 def random_plans(grid, rng, count):
     """Topologies and sites that hold the limits at their best dispatch, with that loss in kW."""
     topologies = np.concatenate(list(radial_topologies(grid)))
@@ -116,7 +112,7 @@ def dropped_plans(seed, count=6):
             yield sites, loss_kw, passed, least_kw
 
 
-@pytest.mark.parametrize("seed", seeds(40, 300))
+@pytest.mark.parametrize("seed", quick(40, range(300)))
 def test_no_plan_is_screened_out_by_a_bound_above_its_loss(seed):
     assert list(dropped_plans(seed)) == []
 
@@ -143,7 +139,7 @@ def bounds_kw(problem, best_kw, with_loops):
         yield proof.bound_kw
 
 
-@pytest.mark.parametrize("seed", seeds(10, 60))
+@pytest.mark.parametrize("seed", quick(10, range(60)))
 def test_no_bound_is_above_the_optimum(seed):
     problem = siting_problem(seed)
     best_kw = Exhaustive(max_dispatches=10**7).solve(problem, 0, Budget()).claimed_loss_kw
@@ -182,9 +178,6 @@ def test_a_number_that_is_not_finite_drops_no_plan(monkeypatch, target, poison):
 # Figures that a power flow sharing no code with the project gave; Huy et al. (2023) for 118 buses.
 SEVEN = {"network": "zhang118", "reconfigure": False}
 PROVED = {
-    "with switches": ({"siting": {"units": 3, "p_max_kw": 3000}}, 50.718),
-    "PV on a day": (PV_DAY, 67.682),
-    "and residential loads": (PV_DAY | {"load": "residential"}, 59.177),
     "seven units": (SEVEN | {"siting": {"units": 7, "p_max_kw": 5000}}, 515.978),
     "at a free power factor": (
         SEVEN | {"siting": {"units": 7, "p_max_kw": 5000, "pf": 0.3, "q_max_kvar": None}},
@@ -194,10 +187,13 @@ PROVED = {
         {"reconfigure": False, "siting": {"units": 3}, "capacitors": {"units": 3}},
         11.615,
     ),
+    "with switches": ({"siting": {"units": 3, "p_max_kw": 3000}}, 50.718),
+    "PV on a day": (PV_DAY, 67.682),
+    "and residential loads": (PV_DAY | {"load": "residential"}, 59.177),
 }
 
 
-@pytest.mark.parametrize("name", PROVED)
+@pytest.mark.parametrize("name", quick(3, PROVED))
 def test_the_fields_problems_are_proved_without_a_warm_start(name):
     keys, loss_kw = PROVED[name]
     answer = Minlp(warm_start=False).solve(feederbench.load_problem(**keys), 0, Budget(600))
