@@ -86,16 +86,23 @@ def flow_bounds(
     return Bounds(voltage, head_voltage, drawn, current * (1 + 1e-6) + _MARGIN, extra)
 
 
-def within_reach(grid: Grid, most_loss: float) -> Grid:
-    """The grid with its voltage limits drawn in to what a plan of this mean loss can reach.
+def voltage_reach(grid: Grid, most_loss: float) -> float:
+    """How far a plan of this mean loss can move a voltage's phasor from its substation's.
 
-    See docs/theory/ranges.md#voltages-from-the-loss.
+    It leaves out the taps: docs/theory/ranges.md#voltages-from-the-loss.
     """
     squared = grid.r**2 + grid.x**2
     if not (0 <= most_loss < np.inf and is_passive(grid)) or squared[grid.r <= 0].any():
-        return grid
+        return np.inf
     length = (squared[grid.r > 0] / grid.r[grid.r > 0]).sum()
-    reach = np.sqrt(length * most_loss / grid.weight.min())
+    return float(np.sqrt(length * most_loss / grid.weight.min()))
+
+
+def within_reach(grid: Grid, most_loss: float) -> Grid:
+    """The grid with its voltage limits drawn in to what a plan of this mean loss can reach."""
+    reach = voltage_reach(grid, most_loss)
+    if reach == np.inf:
+        return grid
     gain = np.exp(min(np.abs(np.log(grid.ratio)).sum(), 50.0))
     sources = grid.vmin[grid.is_substation]
     low, high = sources.min() / gain - gain * reach, gain * (sources.max() + reach)

@@ -23,6 +23,7 @@ from .sets import DONE, FOUND, POTENTIAL, WORK, Sets, next_set, start_sets
 ROW, STARTED, PAIR = range(3)
 KAPPA, IDLE, LIMIT = range(3)
 _SWEEPS = 8  # of one set of sites on one grouping, at most
+_POOR_CURVATURE = 0.6
 _CONVERGED = 1e-6  # a hundredth of the usual gap
 # Rough costs of a bus in a sweep and of a unit in a programme, in those of one listed set.
 _BUS_WORK, _UNIT_WORK = 40, 40
@@ -300,6 +301,9 @@ def _bound_set(
     sets.state[WORK] += _UNIT_WORK * coarse.output.size
     kappa = screen.quadratic[KAPPA]
     best, estimate = bound_outputs(coarse, TOPOLOGY, nodes, shared, kappa, screen.scale)
+    if best < cutoff and kappa < _POOR_CURVATURE:  # its outputs then overshoot
+        bound, estimate = bound_outputs(coarse, TOPOLOGY, nodes, shared, 1.0, screen.scale)
+        best = max(best, bound)
     for level in range(1 + (len(fine.weight) > len(coarse.weight))):
         groups, close = (fine if level else coarse), True
         for sweep in range(_SWEEPS):

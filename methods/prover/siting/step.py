@@ -55,7 +55,7 @@ def compile_siting(grid: Grid) -> None:
     search_listed(Screener(Proof(tiny, Budget(), 1e-4), 1.0), Budget(np.inf))
     proof = Proof(tiny, Budget(), 1e-4)
     if _may_open_loops(grid) and (
-        loops := LoopSearch.where_possible(Screener(proof, 1.0), build_mesh(proof))
+        loops := LoopSearch.where_possible(Screener(proof, 1.0), build_mesh(proof, 1.0))
     ):
         loops.run(Budget(600))
 
@@ -85,7 +85,7 @@ def _search(proof: Proof, most_kw: float, budget: Budget) -> None:
     screens = len(grid.vmin) <= _MOST_BUSES
     # Most topologies are ruled out before their sets are listed.
     in_time = screens and max(topologies_s, all_s / 20) < budget.remaining_s
-    mesh = build_mesh(proof)
+    mesh = build_mesh(proof, most_kw)
     if not in_time or all_s > 1:
         bound_by_regions(proof, mesh, most_kw, budget.portion(0.1) if screens else budget)
     if proof.settled or not (screens and budget.remaining_s):

@@ -39,6 +39,7 @@ def lay_out_loops(grid: Grid, mesh: Mesh, sets: Sets, cutoff: float) -> Loops | 
     tree_flow = np.zeros((len(line), columns))
     tree_flow[in_tree] = path @ np.hstack([np.eye(buses), _demands(grid, mesh, supplied).T])[fed]
     today, points = grid.normally_closed[line], sets.bus
+    v_limit = float((grid.vmax[fed].max() / min(grid.ratio[line].min(), 1)) ** 2)
     changes = 2 * len(line) if grid.max_changes is None else grid.max_changes
     return Loops(
         ends=ends,
@@ -55,7 +56,7 @@ def lay_out_loops(grid: Grid, mesh: Mesh, sets: Sets, cutoff: float) -> Loops | 
         stiff=np.zeros((len(components), len(points))),
         shift=np.zeros((len(components), len(points))),
         reactive=mesh.reactive,
-        v_limit=float((grid.vmax[fed].max() / min(grid.ratio[line].min(), 1)) ** 2),
+        v_limit=1.0 if mesh.in_currents else v_limit,
         v_peak=_peak(grid, mesh, cutoff),
         unsupplied=0.0,
         # Each line that opens, beyond what today's loops need, takes one that closes.
@@ -120,7 +121,7 @@ def _demands(grid: Grid, mesh: Mesh, supplied: Bools) -> Floats:
 
 
 def _peak(grid: Grid, mesh: Mesh, cutoff: float) -> float:
-    if (grid.ratio != 1).any():
+    if mesh.in_currents or (grid.ratio != 1).any():
         return np.inf
     least_q = (mesh.low - _given_supply(grid, mesh))[:, 1] * ~grid.is_substation
     return max(

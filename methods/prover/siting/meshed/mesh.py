@@ -18,6 +18,7 @@ from ...output_limits import candidates, output_limits
 from ...proof import Proof
 from ..groups import like_periods
 from ..sets import most_by_unit
+from .currents import load_currents, loads_along, units_along, widest_angle
 
 _GROUPS, _VARIANCE = 4, 0.01
 
@@ -36,6 +37,7 @@ class Mesh(NamedTuple):
     total: Floats  # [groups, 2] of all new units together
     reactive: float  # the most Q that lines take per unit of loss; inf if some give Q
     shunt_loss: float  # the least that the branches' shunts lose
+    in_currents: bool = False  # then P stands for the current along one direction, and Q is 0
 
 
 def connected(buses: int, one: Ints, other: Ints) -> Ints:
@@ -44,7 +46,8 @@ def connected(buses: int, one: Ints, other: Ints) -> Ints:
     return connected_components(graph, directed=False)[1].astype(np.int64)
 
 
-def build_mesh(proof: Proof) -> Mesh:
+def build_mesh(proof: Proof, most_kw: float) -> Mesh:
+    """For plans that lose less than `most_kw`."""
     grid = proof.grid
     usable, buses = grid.switchable | grid.normally_closed, len(grid.vmin)
     short, roots = usable & (grid.r == 0), np.flatnonzero(grid.is_substation)
@@ -64,16 +67,19 @@ def build_mesh(proof: Proof) -> Mesh:
     sides = np.column_stack([grid.from_bus, grid.to_bus])
     limits = np.array([grid.vmin, grid.vmax]) ** 2
 
+    def shunts(pick: np.ufunc) -> Floats:
+        gained = pick(gain / tap * usable[:, None], 0).reshape(2, -1)
+        return open_shunt + [np.bincount(sides.ravel(), s, buses) for s in gained]
+
     def extreme(pick: np.ufunc) -> Floats:
-        shunt = pick(gain / tap * usable[:, None], 0).reshape(2, -1)
-        slope = law.slope + open_shunt + [np.bincount(sides.ravel(), s, buses) for s in shunt]
+        slope = law.slope + shunts(pick)
         return law.constant + pick(slope * limits[0], slope * limits[1])
 
     line = np.flatnonzero(usable & (node[grid.from_bus] != node[grid.to_bus]))
     when_open = np.where((grid.switchable | ~usable)[:, None], grid.y_open.real, np.inf)
     least_shunt = np.minimum(when_open, np.where(usable[:, None], grid.y_closed.real, np.inf))
     ratio = grid.x[usable] / (grid.r[usable] + 1e-30)
-    return Mesh(
+    mesh = Mesh(
         node,
         np.flatnonzero(usable),
         np.ascontiguousarray(node[sides[line]].T),
@@ -86,6 +92,29 @@ def build_mesh(proof: Proof) -> Mesh:
         float(ratio.max(initial=0)) if (ratio >= 0).all() else np.inf,
         float((least_shunt / tap * limits[0][sides]).sum()),
     )
+    # Either form is valid. That in currents cannot keep P and Q apart, where units lack one.
+    demand = mesh.low.sum(axis=2)
+    if (2 * mesh.total <= demand).any() or widest_angle(grid, most_kw / grid.base_kva) == np.inf:
+        return mesh
+    both = np.array([shunts(np.minimum), shunts(np.maximum)])
+    other = _in_currents(proof, mesh._replace(resistance=grid.r[line]), share, both, most_kw)
+    squared = (other.low.sum(axis=2).clip(min=0) ** 2).sum()
+    return other if squared > (demand.clip(min=0) ** 2).sum() / limits[1].max() else mesh
+
+
+def _in_currents(proof: Proof, mesh: Mesh, share: Floats, shunts: Floats, most_kw: float) -> Mesh:
+    """`share[groups, T]` is each period's weight in each group."""
+    grid, limits = proof.grid, output_limits(proof.grid, *candidates(proof.grid))
+    currents = load_currents(grid, shunts, proof.incumbent.voltage)
+    p, q = grid.weight @ currents[0].sum(axis=2)
+    turn = float(np.arctan2(q, p)), widest_angle(grid, most_kw / grid.base_kva)
+    only_p = np.array([[1.0], [0.0]])
+    low, high = (share @ loads_along(currents, *turn))[:, :, None] * only_p
+    drawn, supplied = (share @ units_along(grid, limits, *turn))[:, :, None] * only_p
+    np.add.at(high.T, limits.bus, drawn.T)
+    caps = most_by_unit(grid, supplied)
+    total = caps[:, :, len(grid.dg_bus) :].sum(axis=2)
+    return mesh._replace(low=low, high=high, caps=caps, total=total, reactive=0.0, in_currents=True)
 
 
 def _unit_caps(grid: Grid) -> tuple[Floats, Floats, Floats]:

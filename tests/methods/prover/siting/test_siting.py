@@ -23,7 +23,7 @@ from feederbench.powerflow.dispatch import optimise_dispatch
 from feederbench.powerflow.evaluation import smallest_problem
 from feederbench.powerflow.grid import build_grid
 from feederbench.powerflow.topology import initial_topology, radial_topologies
-from feederbench.problem import Limits, Problem, Siting, Solution
+from feederbench.problem import Generator, Limits, Problem, Profile, Siting, Solution
 from feederbench.problem.loads import LOAD_CLASSES
 from support.feeders import EXACT_CLASSES, random_network
 from support.marks import quick
@@ -126,14 +126,14 @@ def bounds_kw(problem, best_kw, with_loops):
     if best_kw is None or grid.hourly:
         return
     proof = Proof(grid, Budget(), 1e-4)
-    bound_by_regions(proof, build_mesh(proof), most_kw, Budget())
+    bound_by_regions(proof, build_mesh(proof, most_kw), most_kw, Budget())
     yield proof.bound_kw
     proof = Proof(grid, Budget(), 1e-4)
     prove_by_feeder(proof, split_feeders(grid), most_kw, step._search, Budget(5))
     yield proof.bound_kw
     proof, budget = Proof(grid, Budget(), 1e-4), Budget(5)
     screener = Screener(proof, most_kw)
-    if with_loops and (loops := LoopSearch.where_possible(screener, build_mesh(proof))):
+    if with_loops and (loops := LoopSearch.where_possible(screener, build_mesh(proof, most_kw))):
         loops.bound_unsupplied(budget)
         loops.run(budget)
         yield proof.bound_kw
@@ -148,6 +148,36 @@ def test_no_bound_is_above_the_optimum(seed):
         compile_siting(build_grid(feederbench.load_problem("bus118_siting")))
     found = list(bounds_kw(problem, best_kw, with_loops))
     assert best_kw is None or 0 < max(found) <= best_kw * (1 + 1e-6) + 1e-6
+
+
+def problem_in_currents(seed):
+    """Large units of a low power factor, and limits so close that this form gives little away."""
+    rng = np.random.default_rng([seed, 5])
+    network = random_network(seed, 9, 2, int(rng.integers(1, 3)), LOAD_CLASSES, rich=seed % 3 == 0)
+    lines = [replace(b, ratio=1.0, x_ohm=b.x_ohm * rng.uniform(0, 3)) for b in network.branches]
+    sign = rng.choice([1, -1], len(network.loads), p=[0.9, 0.1])
+    loads = [
+        replace(load, q_kvar=s * load.p_kw * rng.uniform(0.5, 0.7))
+        for load, s in zip(network.loads, sign.tolist(), strict=True)
+    ]
+    network = replace(network, branches=tuple(lines), loads=tuple(loads))
+    siting = Siting(units=int(rng.integers(1, 3)), p_max_kw=4000, pf=0.7, q_max_kvar=4000)
+    profile = Profile((1.0, 0.6), (1.0, 2.0)) if seed % 2 else Profile()
+    given = (Generator(4, 300, pf=0.9),) * (seed % 4 == 0)
+    return Problem(network, given, Limits(0.97, 1.05), profile, siting=siting, load_scale=0.5)
+
+
+@pytest.mark.slow
+def test_the_mesh_in_currents_is_never_above_the_optimum():
+    compile_siting(build_grid(feederbench.load_problem("bus118_siting")))
+    tried = 0
+    for problem in map(problem_in_currents, range(40)):
+        best_kw = Exhaustive(max_dispatches=10**7).solve(problem, 0, Budget()).claimed_loss_kw
+        proof = Proof(build_grid(problem), Budget(), 1e-4)
+        if best_kw and build_mesh(proof, best_kw * 1.0005 + 1e-5).in_currents:
+            tried += 1
+            assert 0 < max(bounds_kw(problem, best_kw, True)) <= best_kw * (1 + 1e-6) + 1e-6
+    assert tried >= 20
 
 
 @pytest.mark.parametrize("poison", [np.nan, np.inf, -np.inf])
@@ -204,7 +234,7 @@ def test_the_fields_problems_are_proved_without_a_warm_start(name):
 @pytest.mark.slow
 def test_the_search_on_loops_alone_finds_and_proves_the_same():
     proof = poor_proof(feederbench.load_problem(siting={"units": 3, "p_max_kw": 3000}))
-    loops = LoopSearch.where_possible(Screener(proof, np.inf), build_mesh(proof))
+    loops = LoopSearch.where_possible(Screener(proof, np.inf), build_mesh(proof, np.inf))
     loops.bound_unsupplied(Budget())
     loops.run(Budget())
     assert proof.settled
