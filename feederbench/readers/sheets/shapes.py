@@ -102,6 +102,11 @@ def _has_number(row: Row) -> bool:
     return len(row.filled) > 1 and "=" not in row.cells and any(map(is_plain_number, row.cells))
 
 
+def _counts_on(row: Row, below: Row) -> bool:
+    first, second = (str(each.cell(0)).removesuffix(".0") for each in (row, below))
+    return is_data(row) and first.isdecimal() and second == str(int(first) + 1)
+
+
 def _runs(rows: list[Row]) -> list[tuple[list[Row], list[Row]]]:
     """Rows of numbers without a gap between them, each with the texts above them."""
     runs: list[tuple[list[Row], list[Row]]] = []
@@ -120,7 +125,11 @@ def _shape(sheet: Sheet, name: str, rows: list[Row], data: list[Row]) -> Shape:
         cells = Row(0, [0 if cell in BLANKS else cell for cell in row.filled])
         is_counted = list(map(str, row.filled)) == list(map(str, range(len(positions))))
         is_title = may_be_title and not is_data(cells)
-        return (is_wide(row) or row is headed) and not is_counted and not is_title
+        return (
+            (is_wide(row) or row is headed or row.number in numbered)
+            and not is_counted
+            and not is_title
+        )
 
     def is_wide(row: Row) -> bool:
         return 2 * len(row.filled) > len(positions)
@@ -131,6 +140,8 @@ def _shape(sheet: Sheet, name: str, rows: list[Row], data: list[Row]) -> Shape:
     # Directly below a header, a row is data however many of its cells are empty.
     pairs = () if sheet.spaced else pairwise(rows)
     headed = next((b for a, b in pairs if is_wide(a) and not _has_number(a) and is_data(b)), None)
+    # So is one that begins the numbering of the rows below it.
+    numbered = {a.number for a, b in pairwise(data[:HEAD_ROWS]) if _counts_on(a, b)}
     first = next(filter(is_first, data), data[0])
     data = [row for row in data[data.index(first) :] if not TOTAL.fullmatch(str(row.filled[0]))]
     start = rows.index(first)

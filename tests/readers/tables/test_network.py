@@ -276,14 +276,21 @@ def test_work_grows_linearly_with_the_table(tmp_path):
     assert calls(1000) < 10.5 * calls(100)
 
 
-def test_a_first_row_with_many_empty_cells_is_data(tmp_path):
-    buses = "n,u,v,w,y,z,k\n2,100,60,,,,\n3,90,40,5,2,1,7\n4,80,30,5,2,1,7\n"
+def _with_short_first_row(tmp_path, buses):
     lines = "a,b,c,d\n1,2,0.1,0.12\n2,3,0.2,0.21\n3,4,0.3,0.32\n"
     columns = {
         "lines": ["from_bus", "to_bus", "r_ohm", "x_ohm"],
         "buses": ["bus", "p_kw", "q_kvar", "gen_p_kw", "gen_q_kvar", "x", "y"],
     }
-    network = read_network(
-        write_folder(tmp_path, buses, lines), {"base_kv": 11, "columns": columns}
-    )
-    assert [load.p_kw for load in network.loads] == [100, 90, 80]
+    return read_network(write_folder(tmp_path, buses, lines), {"base_kv": 11, "columns": columns})
+
+
+@pytest.mark.parametrize("header", ["n,u,v,w,y,z,k\n", ""])
+def test_a_first_row_with_many_empty_cells_is_data(tmp_path, header):
+    buses = header + "2,100,60,,,,\n3,90,40,5,2,1,7\n4,80,30,5,2,1,7\n"
+    assert [load.p_kw for load in _with_short_first_row(tmp_path, buses).loads] == [100, 90, 80]
+
+
+def test_a_short_first_row_between_spaces_is_not_taken_for_a_title(tmp_path):
+    with pytest.raises(InputError, match="row 1: a cell is missing"):
+        _with_short_first_row(tmp_path, "2 100 60\n3 90 40 5 2 1 7\n4 80 30 5 2 1 7\n")
