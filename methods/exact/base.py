@@ -63,14 +63,6 @@ class ExactMethod(Method):
             return search_compilations(problem)
         return (compile_kernels,) if problem is None else ()
 
-    def prepare(self) -> None:
-        for compile_part in self.compilations(None):
-            compile_part()
-
-    def prepare_for(self, problem: Problem) -> None:
-        for compile_part in self.compilations(problem):
-            compile_part()
-
     def checked_grid(self, problem: Problem) -> Grid:
         """Raises Declined where there is no radial topology, or the model would be too large."""
         if unknown := problem.features - self.handles:
