@@ -3,6 +3,7 @@ from dataclasses import replace
 
 import pytest
 
+from feederbench.errors import InputError
 from feederbench.problem import (
     Branch,
     Injection,
