@@ -46,7 +46,7 @@ def test_miqcp_proves_the_papers_cases(case, load, loss_kw):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("case", "load", "loss_kw"), rows(AC_LOSS_KW)[:14])
+@pytest.mark.parametrize(("case", "load", "loss_kw"), rows(AC_LOSS_KW))
 def test_the_tight_model_proves_the_papers_cases(case, load, loss_kw):
     record = run(load_problem(case, load=load), "miqcp", probing=False)
     assert (record.status, record.proved_by) == ("optimal", "tight conic model on HiGHS")
