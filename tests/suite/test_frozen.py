@@ -98,10 +98,11 @@ def test_the_study_gives_each_problem_its_frozen_budget(name):
     assert {frozenset(block["method"]) for block in study.equal_terms} == {frozenset(NAMES)}
 
 
-@pytest.mark.parametrize("name", ["suite"])
+@each_suite
 def test_the_shipped_runs_had_the_frozen_problems_and_budgets(name):
     records, problems = suite.shipped_records(name), PROBLEMS[name]
     assert {(r.case, r.problem_id) for r in records} == {(c, i) for c, (i, _) in problems.items()}
+    assert {record.method for record in records} >= set(NAMES)
     assert max(Counter((r.case, r.method, r.seed) for r in records).values()) == 1
     for record in records:
         assert record.status != "error"
@@ -118,6 +119,8 @@ def test_the_shipped_runs_had_the_frozen_problems_and_budgets(name):
         ("suite", "bus33_capped", "ga"),
         ("suite", "bus69_siting", "sma"),
         ("suite", "bus70_dg", "woa"),
+        ("literature", "huy33_free_weighted", "sga"),
+        ("literature", "bus33_banks_cost", "sma_parallel"),
     ],
 )
 def test_a_shipped_run_is_what_the_method_gives_today(name, case, method):
