@@ -30,6 +30,7 @@ _ROOT_SOLVES = 6
 _FEW, _FEW_WITH_DG = 1000, 200
 # Each kind of split is tried once before its record is trusted, but only so many kinds at a node.
 _TRIALS, _PATIENCE = 8, 4
+_LARGE_TREE, _EVIDENCE = 300, 3  # beyond so many nodes, a better choice repays three trials
 _ROUND_EVERY = 10
 _RESTART = 0.95  # loose limits are narrowed again once the incumbent has fallen to this share
 _MEMORY = 1e9  # bytes of open nodes, beyond which they keep no duals of their own
@@ -45,9 +46,8 @@ class BranchAndBound:
         self._branching = Branching(self.chains.graph)
         self._leaves = Leaves(self.incumbent, proof.gap)
         self._narrowed = self.grid  # its limits hold for every plan that beats the incumbent
-        self._known = self._narrowed_at = (
-            np.inf
-        )  # the incumbent's loss at the last refit, and start
+        # The incumbent's loss at the last refit, and at the last start.
+        self._known = self._narrowed_at = np.inf
         self._screen: Screen | None = None
         self._open: list[tuple[float, int, Node]] = []
         self._order, self._turns, self._tried = count(), count(1), set[bytes]()
@@ -146,8 +146,8 @@ class BranchAndBound:
         """By what splits have gained before, after trying those that are not yet known."""
         assert node.share is not None
         splits, moved, scores, evidence = self._branching.candidates(node.allowed, node.share)
-        known = np.flatnonzero(evidence)[:1]
-        trials = np.flatnonzero(evidence == 0)
+        trusted = evidence >= (_EVIDENCE if self.proof.nodes > _LARGE_TREE else 1)
+        known, trials = np.flatnonzero(trusted)[:1], np.flatnonzero(~trusted)
         trials = trials[scores[trials] >= 0.1 * scores[known].max(initial=0)][:_TRIALS]
         best, children, bound, idle = -1.0, list[Node](), node.bound, 0
         room = min(self.cutoff - node.bound, self.relaxation.scale)
