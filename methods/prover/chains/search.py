@@ -39,8 +39,9 @@ _MEMORY = 1e9  # bytes of open nodes, beyond which they keep no duals of their o
 class BranchAndBound:
     """Call `start`, and then `grow`. So many `sharers` divide the memory between them."""
 
-    def __init__(self, proof: Proof, sharers: int = 1) -> None:
+    def __init__(self, proof: Proof, sharers: int = 1, commodity: bool = True) -> None:
         self._memory = _MEMORY / sharers
+        self._demand = None if commodity else np.zeros(len(proof.grid.vmin))
         self.proof, self.incumbent, self.grid = proof, proof.incumbent, proof.grid
         self.chains = find_chains(self.grid, self.incumbent.opening_cost)
         self._branching = Branching(self.chains.graph)
@@ -76,7 +77,7 @@ class BranchAndBound:
         self.chains.limit_currents(self.grid, self._known)
         flow = None if incumbent.plan is None else (incumbent.voltage, incumbent.period_loss)
         try:
-            self.relaxation = Relaxation(self.chains, self._narrowed, flow, budget)
+            self.relaxation = Relaxation(self.chains, self._narrowed, flow, budget, self._demand)
         except OutOfTime:
             return
         node = self.relaxation.root()

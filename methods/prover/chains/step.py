@@ -22,6 +22,7 @@ HANDLES = ANY_DG
 _LARGEST = 1e7  # periods times buses, each of which takes some 300 bytes
 # Topologies times buses. So few are probed in less time than these kernels take to load.
 _FEW = 5e6
+_WITHOUT_COMMODITY = 20  # up to this many times `_FEW`, it costs more than the nodes that it saves
 # The model takes over unless the tree closes a quarter of its gap in this share of the time,
 # and a twentieth in its first nodes.
 _TRIAL, _FIRST_NODES = 0.3, 500
@@ -33,28 +34,33 @@ def takes_chains(grid: Grid) -> bool:
 
 
 def needs_chains(grid: Grid) -> bool:
-    few = len(grid.weight) == 1 and log10_radial(grid) <= math.log10(_FEW / len(grid.vmin))
-    return takes_chains(grid) and not few
+    return takes_chains(grid) and not _has_at_most(grid, log10_radial(grid), _FEW)
+
+
+def _has_at_most(grid: Grid, log10_topologies: float, most: float) -> bool:
+    return len(grid.weight) == 1 and log10_topologies <= math.log10(most / len(grid.vmin))
 
 
 def search_chains(proof: Proof, budget: Budget) -> None:
     grid = proof.grid
     if grid.hourly or grid.site_units or not grid.features <= HANDLES:
         return
-    if log10_radial(grid) < 0.1:
+    log10_topologies = log10_radial(grid)
+    if log10_topologies < 0.1:
         bound_kw = Leaves(proof.incumbent, proof.gap).settle(initial_topology(grid), budget)
         if bound_kw == np.inf:
             proof.rule_out("the only topology")
         else:
             proof.raise_bound(bound_kw, "the only topology")
-    elif needs_chains(grid):
-        _grow_while_it_gains(proof, budget)
+    elif takes_chains(grid) and not _has_at_most(grid, log10_topologies, _FEW):
+        small = _has_at_most(grid, log10_topologies, _WITHOUT_COMMODITY * _FEW)
+        _grow_while_it_gains(proof, not small, budget)
 
 
-def _grow_while_it_gains(proof: Proof, budget: Budget) -> None:
+def _grow_while_it_gains(proof: Proof, commodity: bool, budget: Budget) -> None:
     from .search import BranchAndBound
 
-    tree = BranchAndBound(proof)
+    tree = BranchAndBound(proof, commodity=commodity)
     tree.start(budget)
     bound_by_supply(proof, budget)
     root_kw, trial = proof.bound_kw, budget.portion(_TRIAL)

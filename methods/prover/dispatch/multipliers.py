@@ -63,7 +63,7 @@ def bound_plans(
     sides, work, tree = state.sides, state.work, state.tree  # quicker than passing the state on
     for row in range(len(closed)):
         for first in range(0, len(share), length):
-            last, step, final = -np.inf, 1.0, False
+            best, last, step, final = -np.inf, -np.inf, 1.0, False
             for sweep in range(sweeps):
                 for t in range(first, first + length):
                     if closed.shape[1] > 1 or sweep + t == 0:
@@ -83,6 +83,10 @@ def bound_plans(
                 for t in range(first, first + length):
                     bounds[row, t] -= saved
                     mean += share[t] * bounds[row, t]
+                # Near collapse the sweeps swing. `balls` and a block's periods need the last one.
+                if length == 1 and not balls.size:
+                    best = mean if best < mean < np.inf else best
+                    bounds[row, first] = best / share[first]
                 if final or mean >= enough[first // length] or not math.isfinite(mean):
                     break
                 final = sweep == sweeps - 2 or abs(mean - last) <= _CONVERGED * abs(mean)
