@@ -25,7 +25,7 @@ class Encoding:
     """The genes for the switches, and then those for the units."""
 
     def __init__(self, grid: Grid, loops: Loops, dispatch_levels: int) -> None:
-        self.grid = grid
+        self.grid, self.loops = grid, loops
         self._switches = SwitchGenes(grid, loops)
         self._units = UnitGenes(grid, loops.closed, dispatch_levels)
         self.today = np.concatenate([self._switches.today, self._units.today])
