@@ -110,7 +110,8 @@ class Launcher:
             config=self._config,
         )
         if self.name == "joblib":
-            launcher.joblib.update(initializer=_start_local_job, initargs=(os.getpid(),))
+            start = os.getpid(), str(Path.cwd())  # joblib keeps its workers only while these stay
+            launcher.joblib.update(initializer=_start_local_job, initargs=start)
         try:
             for result in launcher.launch([[]] * jobs, initial_job_idx=0):
                 _ = result.return_value  # raises what the job raised
@@ -150,7 +151,8 @@ class Launcher:
         return math.ceil((START_S + longest_s) / 60)
 
 
-def _start_local_job(supervisor: int) -> None:
+def _start_local_job(supervisor: int, working_folder: str) -> None:
+    os.chdir(working_folder)
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the supervisor ends it, with no traceback
     _end_with(supervisor)
 

@@ -164,7 +164,7 @@ def find_pending(runs: Sequence[Run], folder: Path) -> tuple[list[Pending], list
                 continue
         except DamagedRecord as error:
             messages.append(f"{error}; its run is done again")
-        pending.append(Pending(run, path, found))
+        pending.append(Pending(run, path.absolute(), found))
     return pending, list(dict.fromkeys(messages))
 
 

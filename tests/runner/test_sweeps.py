@@ -160,6 +160,15 @@ def test_launchers_give_the_serial_answers(cwd):
     assert len(list(cwd.iterdir())) == 3
 
 
+@pytest.mark.slow
+def test_workers_follow_a_caller_to_another_folder(cli, cwd, monkeypatch):
+    for name in ("first", "second"):
+        (cwd / name).mkdir()
+        monkeypatch.chdir(cwd / name)
+        assert cli(*SWEEP, "seed=range(2)", "workers=2")[0] == 0
+        assert len(table("out")) == len(Path("log").read_text().splitlines()) == 2
+
+
 def test_a_queue_timeout_below_the_time_limit_is_refused(cli):
     pytest.importorskip("submitit")
     status, _, err = cli(*SWEEP, "hydra/launcher=submitit_local", "hydra.launcher.timeout_min=2")
