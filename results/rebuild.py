@@ -149,15 +149,22 @@ def publish(name: str, folders: Folders) -> bool:
     made = {file.name: file for file in report.rglob("*")}
     for link in linked_files(name) & made.keys():
         if link.endswith(".png"):
-            # A palette makes the file a third of the size, and these figures have few colours.
-            image = Image.open(made[link]).convert("RGB").quantize(256, Image.Quantize.FASTOCTREE)
-            image.save(target / link, optimize=True)
+            _with_palette(made[link]).save(target / link, optimize=True)
         else:
             shutil.copy(made[link], target)
     missing = sorted(linked_files(name) - made.keys())
     if missing:
         print(f"{name}: a page links to {', '.join(missing)}, which is not in {report}")
     return not missing
+
+
+def _with_palette(file: Path) -> Image.Image:
+    """That makes the file a third of the size, and these figures have few colours."""
+    image = Image.open(file).convert("RGB").quantize(256, Image.Quantize.FASTOCTREE)
+    palette, paper = image.getpalette(), 3 * max(image.getcolors())[1]
+    palette[paper : paper + 3] = 255, 255, 255  # averaging had made it a light grey
+    image.putpalette(palette)
+    return image
 
 
 def _evaluations(record: Record) -> int | None:

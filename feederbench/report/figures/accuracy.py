@@ -162,7 +162,7 @@ def error_sources(sheet: Sheet, found: Sequence[Sample]) -> Plot | None:
     figure = style.figure_of(axes[0])
     for ax in axes[3 if sheet.narrow else 2 :]:
         ax.set_xlabel("Largest voltage deviation (p.u.)", visible=True)
-    marks = [(v.label, look, 4.5) for v, look in looks.items()]
+    marks = [(v.label, looks[v], 4.5) for v in sorted(looks, key=lambda v: natural_order(v.label))]
     marks += [(f"β = {beta}", looks[drawn[0].cell.variant], _size(beta)) for beta in (0, 6) if many]
     entries: list[tuple[str, Artist]] = [(name, Patch(color=c)) for name, c in colours.items()]
     entries += [

@@ -39,7 +39,7 @@ _COLOURS = (
 )  # fmt: skip
 _PLUGIN_COLOURS = ("#EE3377", "#004488", "#33BBEE", "#CC3311", "#AA3377")
 _STARS = ((3, 1, 0), (4, 1, 0), (6, 1, 0), (8, 1, 0), (4, 1, 45), (3, 1, 180))
-_MARKERS = (*"HP*^hp>sdoD<8vX", *_STARS)
+_MARKERS = (*"HP*^hp>sdoD<", (5, 1, 180), *"vX", *_STARS)
 _DASHES: tuple[Any, ...] = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (2, 2)))
 
 _RC: dict[Any, Any] = {
