@@ -161,7 +161,8 @@ def publish(name: str, folders: Folders) -> bool:
 def _with_palette(file: Path) -> Image.Image:
     """That makes the file a third of the size, and these figures have few colours."""
     image = Image.open(file).convert("RGB").quantize(256, Image.Quantize.FASTOCTREE)
-    palette, paper = image.getpalette(), 3 * max(image.getcolors())[1]
+    palette, pixels = image.getpalette() or [], image.histogram()
+    paper = 3 * pixels.index(max(pixels))
     palette[paper : paper + 3] = 255, 255, 255  # averaging had made it a light grey
     image.putpalette(palette)
     return image
