@@ -1,6 +1,6 @@
 """Time the interior-point method of the bound on chains beside Clarabel, in CPU seconds.
 
-Run `python benchmarks/speed/conic.py [CASE ...]`; it needs the `dev` extra. Each case is proved
+Run `python benchmarks/speed/conic.py [CASE ...]`; it needs the `test` extra. Each case is proved
 once, and Clarabel is also given every programme of that proof. The time that it takes to build
 Clarabel's matrices is left out.
 """
